@@ -1,0 +1,148 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * libksync: crash-safe, fair synchronization objects for processes.
+ *
+ * A negative result is -errno and means that nothing was taken or changed;
+ * <linux/ksync.h> lists the errors. An acquire returns 0, or KSYNC_ABANDONED if
+ * a holder died and nobody has called ksync_repaired() since.
+ *
+ * A deadline is an absolute CLOCK_MONOTONIC time, and NULL is no limit. A
+ * handle works across threads and fork(). No call is async-signal-safe or a
+ * cancellation point.
+ */
+#ifndef KSYNC_H
+#define KSYNC_H
+
+#include <fcntl.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+#include <time.h>
+
+#include <linux/ksync.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+struct ksync;
+struct timespec;
+
+/* Handles. Calls that need the device fail with -ENODEV without the module. */
+
+/* name NULL: anonymous. oflags: O_CREAT, O_EXCL. attr NULL: all defaults. */
+int ksync_open(struct ksync **obj, const char *name, int oflags, const struct ksync_attr *attr);
+/* Wraps a descriptor, say from SCM_RIGHTS. On success the handle owns it. */
+int ksync_from_fd(struct ksync **obj, int fd);
+/* Releases no hold. No other thread may be using this handle. NULL is fine. */
+void ksync_close(struct ksync *obj);
+int ksync_unlink(const char *name);
+/* For poll(), SCM_RIGHTS, struct ksync_item and plain ioctls. */
+int ksync_fd(const struct ksync *obj);
+/* The object's attributes, with defaults filled in; valid until it is closed. */
+const struct ksync_attr *ksync_get_attr(const struct ksync *obj);
+int ksync_get_version(struct ksync_version *version);
+
+/* Spinlocks, mutexes and rwlocks. A try fails with -EAGAIN. */
+
+int ksync_lock(struct ksync *obj, const struct timespec *deadline);
+int ksync_trylock(struct ksync *obj);
+int ksync_rdlock(struct ksync *obj, const struct timespec *deadline);
+int ksync_tryrdlock(struct ksync *obj);
+int ksync_unlock(struct ksync *obj);
+int ksync_repaired(struct ksync *obj);
+int ksync_downgrade(struct ksync *obj);
+int ksync_tryupgrade(struct ksync *obj);
+
+/* Semaphores. n is at least 1. */
+
+int ksync_sem_wait(struct ksync *sem, unsigned int n, const struct timespec *deadline);
+int ksync_sem_trywait(struct ksync *sem, unsigned int n);
+int ksync_sem_post(struct ksync *sem, unsigned int n);
+
+/*
+ * Any lock (n is 1) or semaphore, with flags: KSYNC_TRY, KSYNC_SHARED,
+ * KSYNC_PROCESS, KSYNC_NO_DETECT. Release as usual.
+ */
+int ksync_acquire(struct ksync *obj, unsigned int n, unsigned int flags,
+		  const struct timespec *deadline);
+
+/* Several objects. flags: KSYNC_TRY, KSYNC_PROCESS, KSYNC_NO_DETECT. */
+
+int ksync_acquire_all(const struct ksync_item *items, unsigned int nr_items, unsigned int flags,
+		      const struct timespec *deadline);
+int ksync_acquire_any(const struct ksync_item *items, unsigned int nr_items, unsigned int flags,
+		      const struct timespec *deadline, unsigned int *index);
+
+/* Buffers. A get returns the length, and -EPIPE once shut down and drained. */
+
+int ksync_put(struct ksync *buf, const void *msg, size_t len, const struct timespec *deadline);
+int ksync_tryput(struct ksync *buf, const void *msg, size_t len);
+ssize_t ksync_get(struct ksync *buf, void *msg, size_t size, const struct timespec *deadline);
+ssize_t ksync_tryget(struct ksync *buf, void *msg, size_t size);
+/* Wait for the first message only, and return how many moved. flags: KSYNC_TRY. */
+int ksync_put_batch(struct ksync *buf, const struct ksync_msg *msgs, unsigned int nr_msgs,
+		    unsigned int flags, const struct timespec *deadline);
+int ksync_get_batch(struct ksync *buf, struct ksync_msg *msgs, unsigned int nr_msgs,
+		    unsigned int flags, const struct timespec *deadline);
+int ksync_shutdown(struct ksync *buf);
+
+/* Conditions. A wait holds its mutex again even on -ETIMEDOUT and -EINTR. */
+
+int ksync_cond_wait(struct ksync *cond, struct ksync *mutex, const struct timespec *deadline);
+/* Signal-and-continue: the waiter queues for the mutex. */
+int ksync_cond_signal(struct ksync *cond);
+int ksync_cond_broadcast(struct ksync *cond);
+/* Signal-and-wait: the waiter runs next, then the caller, ahead of newcomers. */
+int ksync_cond_signal_wait(struct ksync *cond, struct ksync *mutex);
+/* Signal-and-leave: the mutex goes to the waiter, or is released if none. */
+int ksync_cond_signal_leave(struct ksync *cond, struct ksync *mutex);
+/* How many threads wait for a signal. */
+int ksync_cond_waiters(struct ksync *cond);
+
+/* Pools. Each amounts array has one entry for each kind. */
+
+/* ksync_open() with the type and kinds of attr, which can be NULL, filled in. */
+int ksync_pool_open(struct ksync **pool, const char *name, int oflags,
+		    const struct ksync_attr *attr, const struct ksync_kind *kinds,
+		    unsigned int nr_kinds);
+/* amounts NULL: withdraw the claim. flags: KSYNC_PROCESS. */
+int ksync_pool_claim(struct ksync *pool, const uint64_t *amounts, unsigned int flags);
+/* flags: KSYNC_TRY, KSYNC_PROCESS, KSYNC_NO_DETECT. */
+int ksync_pool_request(struct ksync *pool, const uint64_t *amounts, unsigned int flags,
+		       const struct timespec *deadline);
+/* amounts NULL: all that is held. */
+int ksync_pool_release(struct ksync *pool, const uint64_t *amounts);
+
+/* Looking and intervening. Query flags: KSYNC_QUERY_DEADLOCKS. */
+
+/*
+ * Unless parties is NULL, *parties becomes an array to free(), of
+ * info->nr_holders holders and then info->nr_waiters waiters.
+ */
+int ksync_query(struct ksync *obj, unsigned int flags, struct ksync_info *info,
+		struct ksync_party **parties);
+/*
+ * Calls visit for each object that the caller may see, until it returns
+ * non-zero, and returns that. Its arguments are valid during the call.
+ */
+int ksync_list(unsigned int flags,
+	       int (*visit)(const struct ksync_info *info, const struct ksync_party *parties,
+			    void *arg),
+	       void *arg);
+int ksync_reset_stats(struct ksync *obj);
+/*
+ * The cycle behind this thread's last -EDEADLK: returns its length and sets
+ * *edges to an array to free(), or returns 0 and sets NULL if there was none.
+ */
+int ksync_explain(struct ksync_edge **edges);
+/* action: KSYNC_BREAK_*. The ids are ksync_info.id and ksync_party.id. */
+int ksync_break(uint64_t id, uint64_t party, unsigned int action);
+/* Turns the fast path off for an object, or all (0), until the result is closed. */
+int ksync_trace(uint64_t id);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif /* KSYNC_H */

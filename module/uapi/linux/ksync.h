@@ -1,0 +1,634 @@
+/* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
+/*
+ * ksync: crash-safe, fair synchronization objects for processes.
+ *
+ * KSYNC_IOC_OPEN on /dev/ksync returns a handle: a close-on-exec descriptor
+ * for one object. Every operation is an ioctl on the device or on a handle.
+ *
+ * A call that fails has taken and changed nothing; only a condition wait
+ * differs. Any call can fail with:
+ *
+ *   ENOTTY      no such ioctl on this kind of descriptor
+ *   EOPNOTSUPP  the object's type has no such operation
+ *   EFAULT      a bad pointer
+ *   EINVAL      an unknown flag, a value out of range or non-zero padding
+ *   E2BIG       a struct longer than the module knows, with a non-zero tail
+ *   ENOMEM      no memory, or none left in the caller's cgroup
+ *   EDQUOT      the caller's user is at a limit (see the module parameters)
+ *
+ * A call that waits can also fail with:
+ *
+ *   EAGAIN      KSYNC_TRY was given and the call would wait
+ *   ETIMEDOUT   the deadline passed
+ *   EINTR       a handler without SA_RESTART ran; a restarted call queues anew
+ *   EDEADLK     the wait would deadlock, or KSYNC_BREAK_FAIL ended it
+ *
+ * Structs have one layout for 32 and 64 bits, and carry pointers as __u64.
+ * An ioctl's own struct grows at its end: its size is part of the request
+ * number, and the module takes missing fields as zero. Structs behind pointers
+ * grow into their reserved fields.
+ */
+#ifndef _UAPI_LINUX_KSYNC_H
+#define _UAPI_LINUX_KSYNC_H
+
+#include <linux/ioctl.h>
+#include <linux/types.h>
+
+#define KSYNC_DEVICE		"/dev/ksync"
+#define KSYNC_ABI_VERSION	1
+
+#define KSYNC_NAME_MAX		255
+#define KSYNC_VALUE_MAX		0x7fffffff
+#define KSYNC_CAPACITY_MAX	(1 << 24)
+#define KSYNC_MSG_SIZE_MAX	(1 << 24)
+#define KSYNC_BATCH_MAX		1024
+#define KSYNC_ITEMS_MAX		64
+#define KSYNC_KINDS_MAX		16
+#define KSYNC_CLAIMS_MAX	512
+#define KSYNC_SPINNERS_MAX	128
+
+/* A successful acquire's result when a holder died and nobody has repaired. */
+#define KSYNC_ABANDONED		1
+
+/* ksync_attr.type */
+#define KSYNC_SPINLOCK		1
+#define KSYNC_MUTEX		2
+#define KSYNC_SEM		3
+#define KSYNC_RWLOCK		4
+#define KSYNC_BUFFER		5
+#define KSYNC_COND		6
+#define KSYNC_POOL		7
+
+/* ksync_attr.flags */
+#define KSYNC_PERSIST		(1U << 0) /* named: lives until unlinked */
+#define KSYNC_ISOLATED		(1U << 1) /* no page shared with user space */
+#define KSYNC_OWNED		(1U << 2) /* semaphore: permits have holders */
+#define KSYNC_PRIO_INHERIT	(1U << 3) /* mutex: priority inheritance */
+#define KSYNC_NO_AVOIDANCE	(1U << 4) /* pool: grant unsafe requests too */
+
+/* ksync_attr.policy */
+#define KSYNC_RW_FIFO		0
+#define KSYNC_RW_READER_FIRST	1
+#define KSYNC_RW_WRITER_FIRST	2
+
+/*
+ * ksync_attr.algorithm. Only the default has a fast path. The others admit
+ * KSYNC_SPINNERS_MAX threads at a time, holder included; Peterson's and
+ * Dekker's admit two.
+ */
+#define KSYNC_SPIN_FIFO		0 /* a queue; each spins on its own node */
+#define KSYNC_SPIN_TAS		1
+#define KSYNC_SPIN_SWAP		2
+#define KSYNC_SPIN_CAS		3
+#define KSYNC_SPIN_TAS_ARRAY	4
+#define KSYNC_SPIN_TICKET	5
+#define KSYNC_SPIN_PETERSON	6
+#define KSYNC_SPIN_DEKKER	7
+#define KSYNC_SPIN_BAKERY	8
+
+/**
+ * struct ksync_kind - one kind of resource in a pool
+ * @name: empty, or unique in the pool; no control characters; padded with NULs
+ * @total: how many instances there are, at least 1
+ */
+struct ksync_kind {
+	char name[32];
+	__aligned_u64 total;
+};
+
+/**
+ * struct ksync_attr - what an object is; fixed at creation
+ * @type: KSYNC_SPINLOCK to KSYNC_POOL; default a mutex
+ * @flags: KSYNC_PERSIST and its siblings
+ * @mode: as for a file, default 0600, no umask. Read permission shows the
+ *	object in queries; read and write permission opens it.
+ * @gid: one of the creator's groups; default its effective group
+ * @value: semaphore: permits at first. Owned: default @max, or else 1.
+ * @max: semaphore: most permits; default KSYNC_VALUE_MAX
+ * @max_bypass: mutex without inheritance, semaphore: how often the waiter at
+ *	the head may be overtaken; default never
+ * @capacity: buffer: most messages; default 64
+ * @msg_size: buffer: longest message in bytes; default 4096
+ * @policy: rwlock: KSYNC_RW_*
+ * @algorithm: spinlock: KSYNC_SPIN_*
+ * @rank: types with holders: ranked objects must be taken in rising order;
+ *	default no rank
+ * @nr_kinds: pool: 1 to KSYNC_KINDS_MAX
+ * @pad: zero
+ * @kinds: pool: pointer to @nr_kinds of struct ksync_kind
+ * @reserved: zero
+ *
+ * Zero selects the default. A field that the type does not use must be zero.
+ */
+struct ksync_attr {
+	__u32 type;
+	__u32 flags;
+	__u32 mode;
+	__u32 gid;
+	__u32 value;
+	__u32 max;
+	__u32 max_bypass;
+	__u32 capacity;
+	__u32 msg_size;
+	__u32 policy;
+	__u32 algorithm;
+	__u32 rank;
+	__u32 nr_kinds;
+	__u32 pad;
+	__aligned_u64 kinds;
+	__u32 reserved[16];
+};
+
+/* ksync_version.features */
+#define KSYNC_FEATURE_FAST_PATH		(1U << 0)
+#define KSYNC_FEATURE_DEADLOCK		(1U << 1)
+#define KSYNC_FEATURE_PRIO_INHERIT	(1U << 2)
+#define KSYNC_FEATURE_TRACE		(1U << 3)
+
+/**
+ * struct ksync_version - result of KSYNC_IOC_VERSION
+ * @abi: KSYNC_ABI_VERSION; rises with additions
+ * @page_layout: version of the shared page's layout
+ * @types: bit N is set if type N exists
+ * @features: KSYNC_FEATURE_*
+ */
+struct ksync_version {
+	__u32 abi;
+	__u32 page_layout;
+	__u32 types;
+	__u32 features;
+};
+
+/* ksync_open_args.flags */
+#define KSYNC_OPEN_CREATE	(1U << 0)
+#define KSYNC_OPEN_EXCL		(1U << 1) /* needs KSYNC_OPEN_CREATE */
+
+/**
+ * struct ksync_open_args - argument of KSYNC_IOC_OPEN, which returns a handle
+ * @name: pointer to a C string, or 0 to create an anonymous object
+ * @flags: KSYNC_OPEN_*
+ * @pad: zero
+ * @attr: the attributes of a new object. An existing one must match each
+ *	non-zero field and have each flag; with KSYNC_OPEN_CREATE, a semaphore
+ *	must also be owned only if asked to be.
+ *
+ * ENOENT: no such name. EEXIST: the name exists and KSYNC_OPEN_EXCL was given.
+ * EPROTOTYPE: @attr conflicts with the object's. ENAMETOOLONG. EINVAL: the name
+ * is empty or has a control character. EPERM: not a member of @attr.gid.
+ * EACCES: the mode forbids it, or the caller asked to create an object closed
+ * to others and the name is another user's. EMFILE.
+ */
+struct ksync_open_args {
+	__aligned_u64 name;
+	__u32 flags;
+	__u32 pad;
+	struct ksync_attr attr;
+};
+
+/**
+ * struct ksync_unlink_args - argument of KSYNC_IOC_UNLINK
+ * @name: pointer to a C string
+ *
+ * Frees the name. The object lives on while a handle or a hold exists.
+ * ENOENT. EPERM: the caller is neither the owner nor has CAP_IPC_OWNER.
+ */
+struct ksync_unlink_args {
+	__aligned_u64 name;
+};
+
+/* Flags of calls that can wait. */
+#define KSYNC_TRY		(1U << 0) /* never wait */
+#define KSYNC_DEADLINE		(1U << 1) /* deadline_ns is set */
+#define KSYNC_SHARED		(1U << 2) /* rwlock: to read */
+#define KSYNC_PROCESS		(1U << 3) /* the process holds, not the thread */
+#define KSYNC_NO_DETECT		(1U << 4) /* on deadlock: report it, and wait */
+
+/**
+ * struct ksync_acquire_args - argument of KSYNC_IOC_ACQUIRE
+ * @flags: KSYNC_TRY to KSYNC_NO_DETECT
+ * @count: semaphore: how many permits; default 1
+ * @deadline_ns: absolute CLOCK_MONOTONIC time, with KSYNC_DEADLINE
+ * @amounts: pool: pointer to one __u64 for each kind, not all zero
+ *
+ * Returns 0 or KSYNC_ABANDONED. EDEADLK: also when the holder asks for its lock
+ * again, other than a reader to read. EINVAL: the request can never fit, or
+ * exceeds the claim. ERANGE: the thread or its process holds another object of
+ * the same or a higher rank. EUSERS: the spinlock's algorithm has no room for
+ * another thread. EOVERFLOW: read locks nested too deep.
+ */
+struct ksync_acquire_args {
+	__u32 flags;
+	__u32 count;
+	__aligned_u64 deadline_ns;
+	__aligned_u64 amounts;
+};
+
+/**
+ * struct ksync_release_args - argument of KSYNC_IOC_RELEASE
+ * @flags: zero
+ * @count: semaphore: how many permits; default 1
+ * @amounts: pool: pointer to one __u64 for each kind, or 0 for all that is held
+ *
+ * Releases from the thread's hold or, if it has none, from its process's.
+ * EPERM: the caller does not hold that much. ECANCELED: its hold was revoked.
+ * EOVERFLOW: a post past the semaphore's maximum.
+ */
+struct ksync_release_args {
+	__u32 flags;
+	__u32 count;
+	__aligned_u64 amounts;
+};
+
+/**
+ * struct ksync_item - one request among several
+ * @fd: handle of a lock, a semaphore or a pool
+ * @flags: KSYNC_SHARED or zero
+ * @count: as in struct ksync_acquire_args
+ * @pad: zero
+ * @amounts: as in struct ksync_acquire_args
+ */
+struct ksync_item {
+	__s32 fd;
+	__u32 flags;
+	__u32 count;
+	__u32 pad;
+	__aligned_u64 amounts;
+};
+
+/**
+ * struct ksync_many_args - argument of KSYNC_IOC_ACQUIRE_ALL and _ANY
+ * @flags: KSYNC_TRY, KSYNC_DEADLINE, KSYNC_PROCESS, KSYNC_NO_DETECT
+ * @nr_items: 1 to KSYNC_ITEMS_MAX
+ * @deadline_ns: as in struct ksync_acquire_args
+ * @items: pointer to the struct ksync_item array
+ *
+ * Both work on the device and on any handle. _ALL takes every item at one
+ * instant, holds none until then, and keeps its place in every queue; it
+ * returns KSYNC_ABANDONED if any object is. _ANY takes one, the first of those
+ * free at once, and returns twice its index plus 0 or KSYNC_ABANDONED.
+ *
+ * Errors are those of KSYNC_IOC_ACQUIRE, and EBADF: not a handle. EINVAL: an
+ * object comes twice. EOPNOTSUPP: a spinlock that is not KSYNC_SPIN_FIFO.
+ */
+struct ksync_many_args {
+	__u32 flags;
+	__u32 nr_items;
+	__aligned_u64 deadline_ns;
+	__aligned_u64 items;
+};
+
+/**
+ * struct ksync_claim_args - argument of KSYNC_IOC_CLAIM
+ * @flags: KSYNC_PROCESS or zero
+ * @pad: zero
+ * @amounts: pointer to the most that the caller will hold of each kind, or 0
+ *	to withdraw the claim
+ *
+ * A claim comes before the first request, unless the pool has
+ * KSYNC_NO_AVOIDANCE. EINVAL: more than the pool has. EBUSY: the claimant holds
+ * or waits for resources. EUSERS: the pool has KSYNC_CLAIMS_MAX claimants.
+ */
+struct ksync_claim_args {
+	__u32 flags;
+	__u32 pad;
+	__aligned_u64 amounts;
+};
+
+/**
+ * struct ksync_msg - one message of a batch
+ * @data: pointer to its bytes
+ * @size: put: its length. Get: the room at @data.
+ * @len: get: set to its length. Put: ignored.
+ */
+struct ksync_msg {
+	__aligned_u64 data;
+	__u32 size;
+	__u32 len;
+};
+
+/**
+ * struct ksync_io_args - argument of KSYNC_IOC_PUT, _GET and their batch forms
+ * @flags: KSYNC_TRY, KSYNC_DEADLINE
+ * @size: the message's length, or the room for it; for a batch, the number of
+ *	messages, 1 to KSYNC_BATCH_MAX
+ * @deadline_ns: as in struct ksync_acquire_args
+ * @data: pointer to the bytes; for a batch, to the struct ksync_msg array
+ *
+ * A put returns 0, a get the length, which can be 0. A batch waits for its
+ * first message only, returns how many it moved, and fails only if it moved
+ * none. EMSGSIZE: the message is longer than msg_size, or than the room for it
+ * and stays in the buffer. EPIPE: a put after shutdown, or a get once the
+ * buffer has then drained.
+ *
+ * poll(2) gives POLLIN while there is a message, POLLOUT while there is room,
+ * and POLLHUP after shutdown.
+ */
+struct ksync_io_args {
+	__u32 flags;
+	__u32 size;
+	__aligned_u64 deadline_ns;
+	__aligned_u64 data;
+};
+
+/**
+ * struct ksync_cond_wait_args - argument of KSYNC_IOC_COND_WAIT
+ * @flags: KSYNC_TRY, KSYNC_DEADLINE
+ * @mutex: handle of a mutex that the caller holds
+ * @deadline_ns: as in struct ksync_acquire_args
+ *
+ * Returns 0 when signalled, and KSYNC_ABANDONED if the mutex is abandoned. A
+ * holder's death wakes every waiter so, as it may have died before it could
+ * signal. The mutex is held again on every return, ETIMEDOUT and EINTR too.
+ * EPERM: the mutex is not held. EBADF: not a handle. EINVAL: not a mutex, or
+ * others wait on this condition with another.
+ */
+struct ksync_cond_wait_args {
+	__u32 flags;
+	__s32 mutex;
+	__aligned_u64 deadline_ns;
+};
+
+/* ksync_signal_args.how */
+#define KSYNC_SIGNAL_CONTINUE	0 /* Mesa: the waiter queues for the mutex */
+#define KSYNC_SIGNAL_BROADCAST	1 /* likewise, every waiter */
+#define KSYNC_SIGNAL_WAIT	2 /* Hoare: lend the mutex to the waiter */
+#define KSYNC_SIGNAL_LEAVE	3 /* Brinch Hansen: give it to the waiter */
+
+/**
+ * struct ksync_signal_args - argument of KSYNC_IOC_COND_SIGNAL
+ * @how: KSYNC_SIGNAL_*
+ * @mutex: for _WAIT and _LEAVE, handle of the mutex, which the caller holds;
+ *	otherwise zero
+ *
+ * Returns 0; _WAIT returns KSYNC_ABANDONED if the mutex is. _LEAVE releases the
+ * mutex even when nobody waits. Errors are those of KSYNC_IOC_COND_WAIT.
+ */
+struct ksync_signal_args {
+	__u32 how;
+	__s32 mutex;
+};
+
+#define KSYNC_HISTOGRAM_BUCKETS	24
+
+/**
+ * struct ksync_stats - counters since creation or KSYNC_IOC_RESET_STATS
+ * @acquisitions: successful acquires, puts and gets, and signalled condition
+ *	waits, on the fast path too
+ * @contended: those of them that queued first
+ * @timeouts: waits that reached their deadline
+ * @deaths: holds that ended with their holder, but for a process's normal exit
+ * @deadlocks: waits on this object found to close a deadlock
+ * @wait_total_ns: time that the @contended spent queued
+ * @wait_max_ns: the longest of these waits
+ * @spins: spinlock: turns of the waiting loop
+ * @overtaken_max: most times that one waiter was overtaken at the head
+ * @histogram: bucket N counts waits under 2^N microseconds that no earlier
+ *	bucket does; the last counts the rest
+ * @reserved: zero
+ */
+struct ksync_stats {
+	__aligned_u64 acquisitions;
+	__aligned_u64 contended;
+	__aligned_u64 timeouts;
+	__aligned_u64 deaths;
+	__aligned_u64 deadlocks;
+	__aligned_u64 wait_total_ns;
+	__aligned_u64 wait_max_ns;
+	__aligned_u64 spins;
+	__aligned_u64 overtaken_max;
+	__aligned_u64 histogram[KSYNC_HISTOGRAM_BUCKETS];
+	__aligned_u64 reserved[7];
+};
+
+/* ksync_info.state */
+#define KSYNC_STATE_ABANDONED	(1U << 0)
+#define KSYNC_STATE_SHUTDOWN	(1U << 1)
+#define KSYNC_STATE_UNLINKED	(1U << 2)
+#define KSYNC_STATE_TRACED	(1U << 3)
+#define KSYNC_STATE_UNSAFE	(1U << 4) /* pool: there is no safe sequence */
+
+/**
+ * struct ksync_info - an object at one instant
+ * @id: unique among living objects, never 0
+ * @state: KSYNC_STATE_*
+ * @uid: the owner
+ * @value: free permits of a semaphore, or messages in a buffer
+ * @nr_handles: open handles; copies made by dup(2) or fork(2) count once
+ * @nr_holders: holders; for a pool, claimants too
+ * @nr_waiters: waiters
+ * @attr: with defaults filled in and @attr.kinds zero
+ * @stats: counters
+ * @name: empty if anonymous
+ * @kinds: pool: its kinds
+ * @available: pool: what is free of each
+ * @reserved: zero
+ */
+struct ksync_info {
+	__aligned_u64 id;
+	__u32 state;
+	__u32 uid;
+	__u32 value;
+	__u32 nr_handles;
+	__u32 nr_holders;
+	__u32 nr_waiters;
+	struct ksync_attr attr;
+	struct ksync_stats stats;
+	char name[KSYNC_NAME_MAX + 1];
+	struct ksync_kind kinds[KSYNC_KINDS_MAX];
+	__aligned_u64 available[KSYNC_KINDS_MAX];
+	__aligned_u64 reserved[8];
+};
+
+/* ksync_party.what */
+#define KSYNC_WHAT_EXCLUSIVE	1
+#define KSYNC_WHAT_SHARED	2
+#define KSYNC_WHAT_PERMITS	3
+#define KSYNC_WHAT_RESOURCES	4
+#define KSYNC_WHAT_PUT		5
+#define KSYNC_WHAT_GET		6
+#define KSYNC_WHAT_SIGNAL	7
+
+/* ksync_party.flags */
+#define KSYNC_PARTY_WAITING	(1U << 0) /* a waiter, not a holder */
+#define KSYNC_PARTY_PROCESS	(1U << 1) /* a process hold, or a wait for one */
+#define KSYNC_PARTY_DEADLOCKED	(1U << 2) /* only with KSYNC_QUERY_DEADLOCKS */
+#define KSYNC_PARTY_ALL		(1U << 3) /* waits for this among others */
+#define KSYNC_PARTY_ANY		(1U << 4) /* waits for this or another */
+#define KSYNC_PARTY_UNSAFE	(1U << 5) /* pool: available, but not safe */
+
+/**
+ * struct ksync_party - a holder or a waiter
+ * @id: names the thread, or the process of a process hold; never reused
+ * @process_id: names the process likewise
+ * @pid: in the caller's pid namespace, or 0 outside it
+ * @tid: likewise; 0 for the holder of a process hold
+ * @flags: KSYNC_PARTY_*
+ * @what: KSYNC_WHAT_*
+ * @count: permits, nested read locks, or bytes to put or room to get; else 1
+ * @victimized: how many of the last 64 victims of KSYNC_IOC_BREAK had this
+ *	user and command name
+ * @elapsed_ns: how long it has waited or held; a hold taken on the fast path
+ *	counts from when the kernel first saw it
+ * @comm: the command name, arbitrary bytes up to a NUL
+ * @amounts: pool: what it holds, or asks for
+ * @claim: pool: its claim
+ * @reserved: zero
+ */
+struct ksync_party {
+	__aligned_u64 id;
+	__aligned_u64 process_id;
+	__s32 pid;
+	__s32 tid;
+	__u32 flags;
+	__u32 what;
+	__u32 count;
+	__u32 victimized;
+	__aligned_u64 elapsed_ns;
+	char comm[16];
+	__aligned_u64 amounts[KSYNC_KINDS_MAX];
+	__aligned_u64 claim[KSYNC_KINDS_MAX];
+	__aligned_u64 reserved[4];
+};
+
+/* ksync_query_args.flags */
+#define KSYNC_QUERY_NEXT	(1U << 0) /* the first visible one after id */
+#define KSYNC_QUERY_DEADLOCKS	(1U << 1) /* look for deadlocked parties */
+
+/**
+ * struct ksync_query_args - argument of KSYNC_IOC_QUERY
+ * @flags: KSYNC_QUERY_*
+ * @max_parties: room at @parties
+ * @id: on the device, which object; on a handle, zero
+ * @info: pointer to a struct ksync_info to fill
+ * @parties: pointer to a struct ksync_party array to fill: the holders, then
+ *	the waiters in queue order. A pool's holders come in a safe sequence.
+ *
+ * Returns how many parties it stored; @info tells how many there are. The
+ * device shows the objects of the caller's IPC namespace that it may read.
+ * ENOENT: no such object, or no more.
+ */
+struct ksync_query_args {
+	__u32 flags;
+	__u32 max_parties;
+	__aligned_u64 id;
+	__aligned_u64 info;
+	__aligned_u64 parties;
+};
+
+/**
+ * struct ksync_edge - one step around a deadlock's cycle
+ * @id: the object that @waiter wants
+ * @type: its type
+ * @pad: zero
+ * @name: its name
+ * @waiter: the thread and what it asks for
+ * @blocker: what the next step's thread, or its process, holds of the object;
+ *	with KSYNC_PARTY_WAITING, what it asks for ahead in the queue
+ *
+ * A step through an object that the caller may not read is all zero.
+ */
+struct ksync_edge {
+	__aligned_u64 id;
+	__u32 type;
+	__u32 pad;
+	char name[KSYNC_NAME_MAX + 1];
+	struct ksync_party waiter;
+	struct ksync_party blocker;
+};
+
+/**
+ * struct ksync_explain_args - argument of KSYNC_IOC_EXPLAIN
+ * @flags: zero
+ * @max_edges: room at @edges
+ * @edges: pointer to a struct ksync_edge array to fill
+ *
+ * Works on the device and on any handle. Gives the cycle behind the calling
+ * thread's last EDEADLK, starting at that thread, and returns its length, which
+ * can exceed @max_edges. It is 0 if there was no cycle: a relock, or a break.
+ */
+struct ksync_explain_args {
+	__u32 flags;
+	__u32 max_edges;
+	__aligned_u64 edges;
+};
+
+/* ksync_break_args.action */
+#define KSYNC_BREAK_FAIL	1 /* end the party's wait with EDEADLK */
+#define KSYNC_BREAK_REVOKE	2 /* end its hold; mark the object abandoned */
+#define KSYNC_BREAK_KILL	3 /* send SIGKILL to its process */
+
+/**
+ * struct ksync_break_args - argument of KSYNC_IOC_BREAK
+ * @action: KSYNC_BREAK_*
+ * @pad: zero
+ * @id: the object
+ * @party: ksync_party.id of one of its holders or waiters
+ *
+ * ENOENT: no such object. ESRCH: no such waiter or holder. EPERM: the caller is
+ * neither the owner nor has CAP_IPC_OWNER, or kill(2) would refuse. EBUSY: the
+ * wait is part of a condition wait or signal, which cannot fail so.
+ */
+struct ksync_break_args {
+	__u32 action;
+	__u32 pad;
+	__aligned_u64 id;
+	__aligned_u64 party;
+};
+
+/**
+ * struct ksync_trace_args - argument of KSYNC_IOC_TRACE
+ * @id: an object of the caller's, or 0 for all (needs CAP_SYS_ADMIN)
+ *
+ * Returns a descriptor. Until that is closed the fast path is off, so that the
+ * tracepoints see every operation. ENOENT, EPERM: as for KSYNC_IOC_BREAK.
+ */
+struct ksync_trace_args {
+	__aligned_u64 id;
+};
+
+#define KSYNC_IOC_MAGIC		0xBA
+
+/* On the device. */
+#define KSYNC_IOC_VERSION	_IOR(KSYNC_IOC_MAGIC, 0x00, struct ksync_version)
+#define KSYNC_IOC_OPEN		_IOW(KSYNC_IOC_MAGIC, 0x01, struct ksync_open_args)
+#define KSYNC_IOC_UNLINK	_IOW(KSYNC_IOC_MAGIC, 0x02, struct ksync_unlink_args)
+#define KSYNC_IOC_BREAK		_IOW(KSYNC_IOC_MAGIC, 0x03, struct ksync_break_args)
+#define KSYNC_IOC_TRACE		_IOW(KSYNC_IOC_MAGIC, 0x04, struct ksync_trace_args)
+
+/* On the device or a handle. */
+#define KSYNC_IOC_QUERY		_IOW(KSYNC_IOC_MAGIC, 0x10, struct ksync_query_args)
+#define KSYNC_IOC_EXPLAIN	_IOW(KSYNC_IOC_MAGIC, 0x11, struct ksync_explain_args)
+#define KSYNC_IOC_ACQUIRE_ALL	_IOW(KSYNC_IOC_MAGIC, 0x12, struct ksync_many_args)
+#define KSYNC_IOC_ACQUIRE_ANY	_IOW(KSYNC_IOC_MAGIC, 0x13, struct ksync_many_args)
+
+/* On a handle. Number 0x2f belongs to the shared page. */
+#define KSYNC_IOC_ACQUIRE	_IOW(KSYNC_IOC_MAGIC, 0x20, struct ksync_acquire_args)
+#define KSYNC_IOC_RELEASE	_IOW(KSYNC_IOC_MAGIC, 0x21, struct ksync_release_args)
+/* The same two with an empty struct, so with every default. */
+#define KSYNC_IOC_LOCK		_IOC(_IOC_WRITE, KSYNC_IOC_MAGIC, 0x20, 0)
+#define KSYNC_IOC_UNLOCK	_IOC(_IOC_WRITE, KSYNC_IOC_MAGIC, 0x21, 0)
+/*
+ * Clears the abandoned mark. EPERM: the caller does not hold the lock
+ * exclusively, or holds nothing of the semaphore or pool.
+ */
+#define KSYNC_IOC_REPAIRED	_IO(KSYNC_IOC_MAGIC, 0x22)
+/* Turns a write lock into a read lock. EPERM: not the writer. */
+#define KSYNC_IOC_DOWNGRADE	_IO(KSYNC_IOC_MAGIC, 0x23)
+/*
+ * Turns a read lock into a write lock, and returns 0 or KSYNC_ABANDONED.
+ * EAGAIN: there are other readers. EDEADLK: the read lock is nested.
+ * EPERM: not a reader.
+ */
+#define KSYNC_IOC_TRY_UPGRADE	_IO(KSYNC_IOC_MAGIC, 0x24)
+#define KSYNC_IOC_CLAIM		_IOW(KSYNC_IOC_MAGIC, 0x25, struct ksync_claim_args)
+#define KSYNC_IOC_PUT		_IOW(KSYNC_IOC_MAGIC, 0x26, struct ksync_io_args)
+#define KSYNC_IOC_GET		_IOW(KSYNC_IOC_MAGIC, 0x27, struct ksync_io_args)
+#define KSYNC_IOC_PUT_BATCH	_IOW(KSYNC_IOC_MAGIC, 0x28, struct ksync_io_args)
+#define KSYNC_IOC_GET_BATCH	_IOW(KSYNC_IOC_MAGIC, 0x29, struct ksync_io_args)
+#define KSYNC_IOC_SHUTDOWN	_IO(KSYNC_IOC_MAGIC, 0x2a)
+#define KSYNC_IOC_COND_WAIT	_IOW(KSYNC_IOC_MAGIC, 0x2b, struct ksync_cond_wait_args)
+#define KSYNC_IOC_COND_SIGNAL	_IOW(KSYNC_IOC_MAGIC, 0x2c, struct ksync_signal_args)
+#define KSYNC_IOC_GET_ATTR	_IOR(KSYNC_IOC_MAGIC, 0x2d, struct ksync_attr)
+#define KSYNC_IOC_RESET_STATS	_IO(KSYNC_IOC_MAGIC, 0x2e)
+
+#endif /* _UAPI_LINUX_KSYNC_H */
