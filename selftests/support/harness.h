@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: MIT */
+/* The one header that a kselftest includes. */
+#ifndef SUPPORT_HARNESS_H
+#define SUPPORT_HARNESS_H
+
+#include <kselftest_harness.h>
+
+#include "actor.h"
+#include "call.h"
+#include "observe.h"
+#include "util.h"
+
+/* In place of TEST_HARNESS_MAIN. */
+#define KSYNC_TEST_MAIN					\
+	int main(int argc, char **argv)			\
+	{						\
+		skip_without_module();			\
+		return test_harness_run(argc, argv);	\
+	}
+
+/* Adds a variant for each route to a fixture whose variant has a member "route". */
+#define VARIANTS_BY_ROUTE(fixture, name, ...)							\
+	FIXTURE_VARIANT_ADD(fixture, name##_library) { .route = ROUTE_LIBRARY, __VA_ARGS__ };	\
+	FIXTURE_VARIANT_ADD(fixture, name##_ioctl) { .route = ROUTE_IOCTL, __VA_ARGS__ };	\
+	FIXTURE_VARIANT_ADD(fixture, name##_isolated) { .route = ROUTE_ISOLATED, __VA_ARGS__ }
+
+#define SKIP_UNLESS_ROOT()					\
+	do {							\
+		if (geteuid())					\
+			SKIP(return, "needs root");		\
+	} while (0)
+
+#endif /* SUPPORT_HARNESS_H */

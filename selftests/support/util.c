@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <grp.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <ksync.h>
+
+#include "util.h"
+
+#define EXIT_SKIP	4
+#define FIRST_NAP_NS	(50 * NS_PER_US)
+#define LONGEST_NAP_NS	(5 * NS_PER_MS)
+
+void die(const char *fmt, ...)
+{
+	va_list args;
+
+	fprintf(stderr, "# process %d: ", getpid());
+	va_start(args, fmt);
+	vfprintf(stderr, fmt, args);
+	va_end(args);
+	fputc('\n', stderr);
+	abort();
+}
+
+long must_succeed(long result, const char *what, const char *file, int line)
+{
+	if (result < 0)
+		die("%s:%d: %s gave %ld (errno: %s)", file, line, what, result, strerror(errno));
+	return result;
+}
+
+void skip_without_module(void)
+{
+	if (!access(KSYNC_DEVICE, F_OK))
+		return;
+	printf("TAP version 13\n1..0 # SKIP the ksync module is not loaded\n");
+	exit(EXIT_SKIP);
+}
+
+void *shared_alloc(size_t size)
+{
+	void *mem = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+
+	if (mem == MAP_FAILED)
+		die("cannot map %zu shared bytes: %s", size, strerror(errno));
+	return mem;
+}
+
+const char *unique_name(const char *suffix)
+{
+	static atomic_uint serial;
+	char *name;
+
+	MUST(asprintf(&name, "selftest/%d.%" PRIx64 ".%u/%s", getpid(), now_ns(), serial++,
+		      suffix));
+	return name;
+}
+
+static void die_with_parent(pid_t parent)
+{
+	pid_t current;
+
+	MUST(prctl(PR_SET_PDEATHSIG, SIGKILL));
+	/* A parent outside our pid namespace shows as 0. */
+	current = getppid();
+	if (current && current != parent)
+		_exit(EXIT_FAILURE);
+}
+
+void become_user(uid_t uid)
+{
+	const pid_t parent = getppid();
+
+	MUST(setgroups(0, NULL));
+	MUST(setresgid(uid, uid, uid));
+	MUST(setresuid(uid, uid, uid));
+	/* A change of user clears the parent-death signal. */
+	die_with_parent(parent);
+}
+
+pid_t fork_bound(void)
+{
+	const pid_t parent = getpid();
+	const pid_t child = MUST(fork());
+
+	if (!child)
+		die_with_parent(parent);
+	return child;
+}
+
+int reap(pid_t pid)
+{
+	int status;
+
+	MUST(TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)));
+	return WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+}
+
+uint64_t now_ns(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return now.tv_sec * NS_PER_S + now.tv_nsec;
+}
+
+struct timespec to_timespec(uint64_t ns)
+{
+	return (struct timespec){ .tv_sec = ns / NS_PER_S, .tv_nsec = ns % NS_PER_S };
+}
+
+uint64_t random_seed(void)
+{
+	static uint64_t seed;
+	static bool chosen;
+
+	if (!chosen) {
+		const char *given = getenv("SEED");
+
+		seed = given && *given ? strtoull(given, NULL, 0) : now_ns();
+		chosen = true;
+		fprintf(stderr, "# SEED=%" PRIu64 "\n", seed);
+	}
+	return seed;
+}
+
+/* Knuth's MMIX generator, whose high bits are the good ones. */
+uint32_t random_below(uint64_t *state, uint32_t limit)
+{
+	*state = *state * 6364136223846793005ULL + 1442695040888963407ULL;
+	return ((*state >> 32) * limit) >> 32;
+}
+
+bool keep_waiting(struct patience *patience)
+{
+	struct timespec nap;
+
+	if (!patience->deadline_ns) {
+		patience->deadline_ns = now_ns() + PATIENCE_NS;
+		patience->nap_ns = FIRST_NAP_NS;
+	} else if (now_ns() > patience->deadline_ns) {
+		return false;
+	} else if (patience->nap_ns < LONGEST_NAP_NS) {
+		patience->nap_ns += patience->nap_ns / 2;
+	}
+	nap = to_timespec(patience->nap_ns);
+	nanosleep(&nap, NULL);
+	return true;
+}

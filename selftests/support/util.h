@@ -1,0 +1,79 @@
+/* SPDX-License-Identifier: MIT */
+/* Small things that every test needs. A helper that cannot do its job aborts the test. */
+#ifndef SUPPORT_UTIL_H
+#define SUPPORT_UTIL_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+#include <time.h>
+
+#define NS_PER_US	1000ULL
+#define NS_PER_MS	1000000ULL
+#define NS_PER_S	1000000000ULL
+
+/* How long to wait for what must happen. Only a failing test waits this long. */
+#define PATIENCE_NS	(20 * NS_PER_S)
+
+__attribute__((noreturn, format(printf, 1, 2))) void die(const char *fmt, ...);
+long must_succeed(long result, const char *what, const char *file, int line);
+
+/* The value of a call that is negative on failure. Unlike ASSERT, it works in any process. */
+#define MUST(call) must_succeed((call), #call, __FILE__, __LINE__)
+
+/* Exits with kselftest's skip status unless the module is loaded. */
+void skip_without_module(void);
+
+/* Zeroed memory that children forked later share. */
+void *shared_alloc(size_t size);
+
+/* A name that no other test uses. Never freed. */
+const char *unique_name(const char *suffix);
+
+/* Drops to this user, and the group of the same number, with no other groups. */
+void become_user(uid_t uid);
+
+/* fork() for a child that is killed when the calling thread exits. */
+pid_t fork_bound(void);
+/* Waits for a child: its exit status, or 128 plus the signal that killed it. */
+int reap(pid_t pid);
+
+uint64_t now_ns(void);
+struct timespec to_timespec(uint64_t ns);
+
+static inline uint64_t after_ms(unsigned int ms)
+{
+	return now_ns() + ms * NS_PER_MS;
+}
+
+static inline uint64_t ptr_to_u64(const void *ptr)
+{
+	return (uintptr_t)ptr;
+}
+
+/* $SEED, or else a fresh one; logged at first use. */
+uint64_t random_seed(void);
+/* Advances *state, which can start at any value, and returns a number below limit. */
+uint32_t random_below(uint64_t *state, uint32_t limit);
+
+struct patience {
+	uint64_t deadline_ns;
+	uint64_t nap_ns;
+};
+
+/* Naps, a little longer each time. False once PATIENCE_NS have passed. */
+bool keep_waiting(struct patience *patience);
+
+/* True as soon as cond is, and false if that takes too long. */
+#define EVENTUALLY(cond) ({						\
+	struct patience patience_ = { 0 };				\
+	bool met_;							\
+									\
+	do {								\
+		met_ = (cond);						\
+	} while (!met_ && keep_waiting(&patience_));			\
+	met_;								\
+})
+
+#endif /* SUPPORT_UTIL_H */
