@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: MIT
+# "make help" lists the targets. Everything is built under $(BUILD).
+
+VERSION := $(shell sed -n 's/^PACKAGE_VERSION="\(.*\)"/\1/p' dkms.conf)
+BUILD ?= build
+MAKEFLAGS += --no-builtin-rules --no-print-directory
+SHELL := /bin/bash
+.SHELLFLAGS := -o pipefail -c
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+export KSYNC_SRC := $(CURDIR)
+export KSYNC_BUILD := $(abspath $(BUILD))
+# One spelling for each target, however BUILD was given.
+B := $(KSYNC_BUILD:$(CURDIR)/%=%)
+
+# V=1 shows the commands, and -s not even their summaries.
+Q := $(if $(V),,@)
+SILENT := $(V)$(findstring s,$(firstword -$(MAKEFLAGS)))
+step = @mkdir -p $(@D)$(if $(SILENT),,; printf '  %-7s %s\n' $(1) $@)
+
+.PHONY: all clean help
+all: lib module cli examples optional-tests
+
+include mk/programs.mk mk/module.mk mk/check.mk mk/install.mk
+
+clean:
+	rm -rf $(addprefix $(B)/,bin coverage deb examples include lib lint module obj selftests arm64)
+	@rmdir $(B) 2>/dev/null || true
+
+define HELP
+Build
+  all          everything below that this machine can build (the default)
+  module       ksync.ko for the running kernel, KDIR=TREE or KERNEL=6.1|6.12|rt|debug
+  lib, cli, examples, selftests, tools
+               one part; tools are the torture, fuzz and benchmark programs
+  clean        remove what was built
+Run in a QEMU guest; missing Debian packages are installed first
+  demo         a tour of the objects
+  test         the selftests on KERNEL="6.1 6.12"; pick some with TESTS="mutex sem"
+  test-debug   the selftests under lockdep, KASAN, UBSAN and kmemleak
+  test-all     every kernel, 1, 2 and 4 CPUs, and the arm64 build of the library
+  torture      random operations and kills: SEED, DURATION, KERNEL
+  fuzz         bad calls: SEED, CALLS, KERNEL
+  load-cycles  load, use and unload the module CYCLES times
+  coverage     the share of the module's lines that the tests run
+  bench        the benchmarks: KERNEL, ARGS
+Check
+  lint         checkpatch, W=1, sparse, clang-tidy and shellcheck
+  verify       the Spin models
+  test-here    the selftests on this machine, with the module already loaded
+  test-install install the packages and a clone in a scratch root, and use them
+Put on this machine
+  load         load the module, until the next boot
+  install, uninstall
+               PREFIX=$(PREFIX), DESTDIR
+  deb          build Debian packages in $(B)/deb
+endef
+
+help:
+	@: $(info $(HELP))
