@@ -105,12 +105,16 @@ static struct actor *new_actor(bool is_thread)
 struct actor *actor_process(void)
 {
 	struct actor *actor = new_actor(false);
+	const pid_t pid = fork_bound();
 
-	if (!fork_bound()) {
+	if (!pid) {
 		serve(actor);
 		_exit(0);
 	}
 	expect_state(actor, IDLE);
+	/* In a new pid namespace it knows itself by another number. */
+	actor->pid = pid;
+	actor->tid = pid;
 	return actor;
 }
 
@@ -162,15 +166,22 @@ long actor_call(struct actor *actor, const struct call *call)
 	return actor_result(actor);
 }
 
-bool actor_queued(const struct actor *actor, struct ksync *obj)
+bool actor_waits(const struct actor *actor, struct ksync *obj)
 {
 	bool queued = false;
 
-	EVENTUALLY((queued = queue_position(obj, actor->tid) >= 0) || actor_done(actor));
-	if (queued)
+	if (!EVENTUALLY(actor_done(actor) || (queued = queue_position(obj, actor->tid) >= 0))) {
+		log_object(obj);
+		die("actor %d neither returns nor queues", actor->tid);
+	}
+	return queued;
+}
+
+bool actor_queued(const struct actor *actor, struct ksync *obj)
+{
+	if (actor_waits(actor, obj))
 		return true;
-	if (actor_done(actor))
-		fprintf(stderr, "# actor %d did not wait: result %ld\n", actor->tid, actor->result);
+	fprintf(stderr, "# actor %d did not wait: result %ld\n", actor->tid, actor->result);
 	log_object(obj);
 	return false;
 }

@@ -52,7 +52,9 @@ void actor_start(struct actor *actor, const struct call *call);
 bool actor_done(const struct actor *actor);
 /* Waits for the call to return. */
 long actor_result(struct actor *actor);
-/* Waits until the call is queued on obj. False, with a log, if it returns instead. */
+/* Waits until the call is queued on obj (true) or has returned (false). */
+bool actor_waits(const struct actor *actor, struct ksync *obj);
+/* The same, when only the first is right: logs the second. */
 bool actor_queued(const struct actor *actor, struct ksync *obj);
 
 long actor_call(struct actor *actor, const struct call *call);

@@ -32,6 +32,16 @@ struct ksync *create_object(const char *name, struct ksync_attr attr)
 	return obj;
 }
 
+int try_open(const char *name, int oflags, const struct ksync_attr *attr)
+{
+	struct ksync *obj;
+	const int ret = ksync_open(&obj, name, oflags, attr);
+
+	if (!ret)
+		ksync_close(obj);
+	return ret;
+}
+
 int raw_ioctl(int fd, unsigned long request, const void *arg)
 {
 	const int ret = ioctl(fd, request, arg);
@@ -205,7 +215,7 @@ long op_put(const struct call *call)
 
 long op_get(const struct call *call)
 {
-	unsigned int msg;
+	unsigned int msg = 0;
 	const ssize_t len = get_bytes(call, &msg, sizeof(msg));
 
 	if (len < 0)

@@ -28,6 +28,12 @@ struct ksync *create_object(const char *name, struct ksync_attr attr);
 /* NEW_OBJECT(KSYNC_SEM, .value = 2) is an anonymous semaphore. */
 #define NEW_OBJECT(...) create_object(NULL, (struct ksync_attr){ .type = __VA_ARGS__ })
 
+/* ksync_open()'s result. A handle that it gives is closed again. */
+int try_open(const char *name, int oflags, const struct ksync_attr *attr);
+
+/* ATTR(.type = KSYNC_SEM) points to a struct ksync_attr. */
+#define ATTR(...) (&(const struct ksync_attr){ __VA_ARGS__ })
+
 /* ioctl() that returns -errno. */
 int raw_ioctl(int fd, unsigned long request, const void *arg);
 /* A descriptor for the device, which stays open. */

@@ -24,10 +24,27 @@
 	FIXTURE_VARIANT_ADD(fixture, name##_ioctl) { .route = ROUTE_IOCTL, __VA_ARGS__ };	\
 	FIXTURE_VARIANT_ADD(fixture, name##_isolated) { .route = ROUTE_ISOLATED, __VA_ARGS__ }
 
+/* Defines a fixture with no data, whose tests run once by each route. */
+#define FIXTURE_BY_ROUTE(fixture)						\
+	FIXTURE(fixture) {};							\
+	FIXTURE_VARIANT(fixture) { enum route route; };				\
+	FIXTURE_SETUP(fixture) { use_route(variant->route); }			\
+	FIXTURE_TEARDOWN(fixture) {}						\
+	FIXTURE_VARIANT_ADD(fixture, library) { ROUTE_LIBRARY };		\
+	FIXTURE_VARIANT_ADD(fixture, ioctl) { ROUTE_IOCTL };			\
+	FIXTURE_VARIANT_ADD(fixture, isolated) { ROUTE_ISOLATED }
+
 #define SKIP_UNLESS_ROOT()					\
 	do {							\
 		if (geteuid())					\
 			SKIP(return, "needs root");		\
+	} while (0)
+
+/* For tests that change settings of the whole machine. */
+#define SKIP_UNLESS_GUEST()					\
+	do {							\
+		if (!getenv("KSYNC_MODULE"))			\
+			SKIP(return, "runs only in a guest");	\
 	} while (0)
 
 #endif /* SUPPORT_HARNESS_H */

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "call.h"
 #include "observe.h"
 #include "util.h"
 
@@ -11,6 +13,15 @@ struct ksync_info info_of(struct ksync *obj)
 
 	MUST(ksync_query(obj, 0, &info, NULL));
 	return info;
+}
+
+bool is_visible(uint64_t id)
+{
+	struct ksync_info info;
+	const struct ksync_query_args args = { .id = id, .info = ptr_to_u64(&info) };
+	const int ret = raw_ioctl(device_fd(), KSYNC_IOC_QUERY, &args);
+
+	return ret != -ENOENT && MUST(ret) == 0;
 }
 
 static int find_party(struct ksync *obj, bool waiting, pid_t id, struct ksync_party *party)

@@ -4,10 +4,14 @@
 #define SUPPORT_OBSERVE_H
 
 #include <stdbool.h>
+#include <stdint.h>
 
 #include <ksync.h>
 
 struct ksync_info info_of(struct ksync *obj);
+
+/* Whether the caller can see an object of this id through the device. */
+bool is_visible(uint64_t id);
 
 /* id is a thread's, or for a process hold the process's. party can be NULL. */
 bool find_holder(struct ksync *obj, pid_t id, struct ksync_party *party);

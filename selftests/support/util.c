@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <grp.h>
 #include <inttypes.h>
+#include <limits.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdatomic.h>
@@ -57,14 +58,60 @@ void *shared_alloc(size_t size)
 	return mem;
 }
 
+char *format(const char *fmt, ...)
+{
+	va_list args;
+	char *text;
+
+	va_start(args, fmt);
+	MUST(vasprintf(&text, fmt, args));
+	va_end(args);
+	return text;
+}
+
 const char *unique_name(const char *suffix)
 {
 	static atomic_uint serial;
-	char *name;
 
-	MUST(asprintf(&name, "selftest/%d.%" PRIx64 ".%u/%s", getpid(), now_ns(), serial++,
-		      suffix));
-	return name;
+	return format("selftest/%d.%" PRIx64 ".%u/%s", getpid(), now_ns(), serial++, suffix);
+}
+
+char *read_text(const char *path_fmt, ...)
+{
+	char path[PATH_MAX], *text = NULL;
+	size_t room = 0;
+	va_list args;
+	FILE *file;
+
+	va_start(args, path_fmt);
+	vsnprintf(path, sizeof(path), path_fmt, args);
+	va_end(args);
+	file = fopen(path, "re");
+	if (!file)
+		die("cannot open %s: %s", path, strerror(errno));
+	if (getdelim(&text, &room, '\0', file) < 0) {
+		if (ferror(file))
+			die("cannot read %s: %s", path, strerror(errno));
+		free(text);
+		text = strdup("");
+	}
+	fclose(file);
+	return text;
+}
+
+int write_text(const char *path, const char *fmt, ...)
+{
+	const int fd = open(path, O_WRONLY | O_CLOEXEC);
+	va_list args;
+	int ret;
+
+	if (fd < 0)
+		return -errno;
+	va_start(args, fmt);
+	ret = vdprintf(fd, fmt, args) < 0 ? -errno : 0;
+	va_end(args);
+	close(fd);
+	return ret;
 }
 
 static void die_with_parent(pid_t parent)
@@ -87,6 +134,14 @@ void become_user(uid_t uid)
 	MUST(setresuid(uid, uid, uid));
 	/* A change of user clears the parent-death signal. */
 	die_with_parent(parent);
+}
+
+void switch_user(uid_t uid, gid_t gid)
+{
+	MUST(setresuid(0, 0, 0));
+	MUST(setgroups(0, NULL));
+	MUST(setresgid(gid, gid, gid));
+	MUST(setresuid(uid, uid, 0));
 }
 
 pid_t fork_bound(void)

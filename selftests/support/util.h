@@ -34,6 +34,16 @@ const char *unique_name(const char *suffix);
 /* Drops to this user, and the group of the same number, with no other groups. */
 void become_user(uid_t uid);
 
+/* Like become_user(), but the caller can switch again, also back to root. */
+void switch_user(uid_t uid, gid_t gid);
+
+/* The whole of a text file, to free(). */
+__attribute__((format(printf, 1, 2))) char *read_text(const char *path_fmt, ...);
+/* Writes to a file that exists. Returns 0 or -errno. */
+__attribute__((format(printf, 2, 3))) int write_text(const char *path, const char *fmt, ...);
+/* A new string. Never freed. */
+__attribute__((format(printf, 1, 2))) char *format(const char *fmt, ...);
+
 /* fork() for a child that is killed when the calling thread exits. */
 pid_t fork_bound(void);
 /* Waits for a child: its exit status, or 128 plus the signal that killed it. */
