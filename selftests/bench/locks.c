@@ -1,0 +1,162 @@
+// SPDX-License-Identifier: MIT
+/* Take a lock, add one to a shared counter or read it, and release the lock. */
+#include <inttypes.h>
+#include <sys/sem.h>
+
+#include "workload.h"
+
+/* Returns 0 or -errno. */
+typedef long (*lock_call)(struct team *team);
+
+static __always_inline void lock_loop(struct team *team, struct worker *self, bool timed,
+				      lock_call acquire, lock_call release, bool writes)
+{
+	while (!in_phase(team, PHASE_STOPPING)) {
+		const uint64_t asked = clock_if(timed);
+		uint64_t granted;
+
+		must(acquire(team), "acquire");
+		granted = clock_if(timed);
+		if (writes)
+			increment_unlocked(&team->counter);
+		else
+			load_relaxed(&team->counter);
+		must(release(team), "release");
+		end_turn(team, self, timed, granted - asked);
+	}
+}
+
+void check_counter(const struct team *team, uint64_t turns)
+{
+	if (team->counter != turns)
+		fail("no exclusion: the counter is %" PRIu64 " after %" PRIu64 " turns",
+		     load_relaxed(&team->counter), turns);
+}
+
+static void check_writers(const struct team *team, uint64_t turns)
+{
+	check_counter(team, turns);
+	check_acquisitions(team, turns);
+}
+
+/* Defines a workload from the expressions that acquire and release. */
+#define DEFINE_LOCK(name, create_lock, destroy_lock, writes, acquire, release)		\
+static __always_inline long name##_acquire(struct team *team)				\
+{											\
+	return acquire;									\
+}											\
+static __always_inline long name##_release(struct team *team)				\
+{											\
+	return release;									\
+}											\
+DEFINE_WORK(name##_work, lock_loop, name##_acquire, name##_release, writes)		\
+const struct workload name = {								\
+	.create = (create_lock),							\
+	.work = name##_work,								\
+	.check = (writes) ? check_writers : check_acquisitions,				\
+	.destroy = (destroy_lock),							\
+	.turns_per_operation = 1,							\
+}
+
+DEFINE_LOCK(ksync_locking, create_object, NULL, true,
+	    OPAQUE(ksync_lock)(team->object, NULL),
+	    OPAQUE(ksync_unlock)(team->object));
+
+DEFINE_LOCK(ksync_reading, create_object, NULL, false,
+	    OPAQUE(ksync_rdlock)(team->object, NULL),
+	    OPAQUE(ksync_unlock)(team->object));
+
+DEFINE_LOCK(ksync_semaphore, create_object, NULL, true,
+	    OPAQUE(ksync_sem_wait)(team->object, 1, NULL),
+	    OPAQUE(ksync_sem_post)(team->object, 1));
+
+static void create_mutex(struct team *team, int robustness, int protocol)
+{
+	pthread_mutexattr_t attr;
+
+	pthread_mutexattr_init(&attr);
+	pthread_mutexattr_setpshared(&attr, PTHREAD_PROCESS_SHARED);
+	pthread_mutexattr_setrobust(&attr, robustness);
+	pthread_mutexattr_setprotocol(&attr, protocol);
+	must(-pthread_mutex_init(&team->peer.mutex, &attr), "pthread_mutex_init");
+	pthread_mutexattr_destroy(&attr);
+}
+
+void create_plain_mutex(struct team *team)
+{
+	create_mutex(team, PTHREAD_MUTEX_STALLED, PTHREAD_PRIO_NONE);
+}
+
+static void create_robust_mutex(struct team *team)
+{
+	create_mutex(team, PTHREAD_MUTEX_ROBUST, PTHREAD_PRIO_NONE);
+}
+
+static void create_inheriting_mutex(struct team *team)
+{
+	create_mutex(team, PTHREAD_MUTEX_STALLED, PTHREAD_PRIO_INHERIT);
+}
+
+DEFINE_LOCK(robust_mutex, create_robust_mutex, NULL, true,
+	    -OPAQUE(pthread_mutex_lock)(&team->peer.mutex),
+	    -OPAQUE(pthread_mutex_unlock)(&team->peer.mutex));
+
+DEFINE_LOCK(inheriting_mutex, create_inheriting_mutex, NULL, true,
+	    -OPAQUE(pthread_mutex_lock)(&team->peer.mutex),
+	    -OPAQUE(pthread_mutex_unlock)(&team->peer.mutex));
+
+static void create_spinlock(struct team *team)
+{
+	must(-pthread_spin_init(&team->peer.spinlock, PTHREAD_PROCESS_SHARED), "pthread_spin_init");
+}
+
+DEFINE_LOCK(posix_spinlock, create_spinlock, NULL, true,
+	    -OPAQUE(pthread_spin_lock)(&team->peer.spinlock),
+	    -OPAQUE(pthread_spin_unlock)(&team->peer.spinlock));
+
+static void create_rwlock(struct team *team)
+{
+	pthread_rwlockattr_t attr;
+
+	pthread_rwlockattr_init(&attr);
+	pthread_rwlockattr_setpshared(&attr, PTHREAD_PROCESS_SHARED);
+	must(-pthread_rwlock_init(&team->peer.rwlock, &attr), "pthread_rwlock_init");
+	pthread_rwlockattr_destroy(&attr);
+}
+
+DEFINE_LOCK(posix_reading, create_rwlock, NULL, false,
+	    -OPAQUE(pthread_rwlock_rdlock)(&team->peer.rwlock),
+	    -OPAQUE(pthread_rwlock_unlock)(&team->peer.rwlock));
+
+static void create_semaphore(struct team *team)
+{
+	checked(sem_init(&team->peer.semaphore, 1, 1), "sem_init");
+}
+
+DEFINE_LOCK(posix_semaphore, create_semaphore, NULL, true,
+	    or_errno(OPAQUE(sem_wait)(&team->peer.semaphore)),
+	    or_errno(OPAQUE(sem_post)(&team->peer.semaphore)));
+
+static __always_inline long sysv_add(const struct team *team, short amount, short flags)
+{
+	struct sembuf operation = { .sem_op = amount, .sem_flg = flags };
+
+	return or_errno(OPAQUE(semop)(team->ids[0], &operation, 1));
+}
+
+static void create_sysv(struct team *team)
+{
+	team->ids[0] = (int)checked(semget(IPC_PRIVATE, 1, 0600), "semget");
+	must(sysv_add(team, 1, 0), "semop");
+}
+
+static void destroy_sysv(struct team *team)
+{
+	checked(semctl(team->ids[0], 0, IPC_RMID), "semctl");
+}
+
+DEFINE_LOCK(sysv_semaphore, create_sysv, destroy_sysv, true,
+	    sysv_add(team, -1, 0), sysv_add(team, 1, 0));
+
+DEFINE_LOCK(sysv_undo_semaphore, create_sysv, destroy_sysv, true,
+	    sysv_add(team, -1, SEM_UNDO), sysv_add(team, 1, SEM_UNDO));

@@ -1,0 +1,209 @@
+// SPDX-License-Identifier: MIT
+/* What is measured, against what, and the targets. */
+#include "workload.h"
+
+#define WITH(name, work, ...)	{ .label = (name), .workload = &(work), __VA_ARGS__ }
+
+#define BYPASSING		.attr.max_bypass = 1024
+#define BUFFER			.attr.type = KSYNC_BUFFER
+#define ISOLATED		.attr.flags = KSYNC_ISOLATED
+
+#define ROBUST_MUTEX		WITH("robust pthread mutex", robust_mutex)
+#define INHERITING_MUTEX	WITH("priority-inheritance mutex", inheriting_mutex)
+#define POSIX_SPINLOCK		WITH("pthread spinlock", posix_spinlock)
+#define SYSV_UNDO		WITH("System V with SEM_UNDO", sysv_undo_semaphore)
+#define PIPE			WITH("pipe", pipe_queue)
+#define POSIX_QUEUE		WITH("POSIX queue", posix_queue)
+#define SYSV_QUEUE		WITH("System V queue", sysv_queue)
+
+/* As deep as a pipe is by default, and as deep as any user may make one. */
+static const struct queue_shape small = { .msg_size = 64, .depth = 1024 };
+static const struct queue_shape large = { .msg_size = 16384, .depth = 64 };
+
+static const struct row peer_rows[] = {
+	{
+		"mutex", "mutex, uncontended pair", .target = 0.8, .processes = 1,
+		.contenders = { WITH("ksync", ksync_locking), ROBUST_MUTEX },
+	}, {
+		"spinlock", "spinlock, uncontended pair", .processes = 1,
+		.contenders = {
+			WITH("ksync", ksync_locking, .attr.type = KSYNC_SPINLOCK),
+			POSIX_SPINLOCK,
+		},
+	}, {
+		"sem", "plain semaphore, uncontended pair", .target = 1.0, .processes = 1,
+		.contenders = {
+			WITH("ksync", ksync_semaphore, .attr = { .type = KSYNC_SEM, .value = 1 }),
+			WITH("POSIX semaphore", posix_semaphore),
+		},
+	}, {
+		"sem-owned", "owned semaphore, uncontended pair", .target = 0.1, .processes = 1,
+		.contenders = {
+			WITH("ksync", ksync_semaphore,
+			     .attr = { .type = KSYNC_SEM, .flags = KSYNC_OWNED, .value = 1 }),
+			SYSV_UNDO,
+		},
+	}, {
+		"rwlock", "rwlock, 2 processes reading", .target = 0.5, .processes = 2,
+		.contenders = {
+			WITH("ksync", ksync_reading, .attr.type = KSYNC_RWLOCK),
+			WITH("pthread rwlock", posix_reading),
+		},
+	}, {
+		"mutex-fifo", "mutex, 8 processes, strict FIFO", .target = 0.8, .processes = 8,
+		.contenders = {
+			WITH("ksync", ksync_locking),
+			INHERITING_MUTEX,
+			SYSV_UNDO,
+			WITH("System V", sysv_semaphore),
+		},
+	}, {
+		"mutex-bypass", "mutex, 8 processes, max_bypass 1024", .target = 0.8,
+		.processes = 8,
+		.contenders = { WITH("ksync", ksync_locking, BYPASSING), ROBUST_MUTEX },
+	}, {
+		"mutex-isolated", "isolated mutex, uncontended pair", .target = 0.8, .processes = 1,
+		.contenders = { WITH("ksync", ksync_locking, ISOLATED), SYSV_UNDO },
+	}, {
+		"buffer", "buffer, 64 bytes, 1 to 1", .target = 0.2, .processes = 2,
+		.queue = &small,
+		.contenders = { WITH("ksync", ksync_queue, BUFFER), PIPE, POSIX_QUEUE, SYSV_QUEUE },
+	}, {
+		"buffer-4x4", "buffer, 64 bytes, 4 to 4", .target = 0.5, .processes = 8,
+		.queue = &small,
+		.contenders = { WITH("ksync", ksync_queue, BUFFER), PIPE, POSIX_QUEUE, SYSV_QUEUE },
+	}, {
+		"buffer-16k", "buffer, 16 KiB, 1 to 1", .target = 0.5, .processes = 2,
+		.queue = &large,
+		.contenders = { WITH("ksync", ksync_queue, BUFFER), PIPE, POSIX_QUEUE, SYSV_QUEUE },
+	}, {
+		/* A pipe would interleave these messages. */
+		"buffer-4x4-16k", "buffer, 16 KiB, 4 to 4", .target = 0.5, .processes = 8,
+		.queue = &large,
+		.contenders = { WITH("ksync", ksync_queue, BUFFER), POSIX_QUEUE, SYSV_QUEUE },
+	}, {
+		"buffer-isolated", "isolated buffer, 64 bytes, 1 to 1", .target = 1.0,
+		.processes = 2, .queue = &small,
+		.contenders = {
+			WITH("ksync", ksync_queue, BUFFER, ISOLATED),
+			PIPE, POSIX_QUEUE, SYSV_QUEUE,
+		},
+	}, {
+		"cond", "condition, ping-pong", .target = 1.0, .processes = 2,
+		.contenders = {
+			WITH("ksync", ksync_pingpong),
+			WITH("pthread condition", posix_pingpong),
+			WITH("pthread condition, signal after unlock", posix_pingpong_late),
+		},
+	},
+};
+
+#define ON_AND_OFF(work, ...)							\
+	.target = 1.10, .contenders = {						\
+		WITH("detection on", work, __VA_ARGS__),			\
+		WITH("detection off", work, .no_detection = true, __VA_ARGS__),	\
+	}
+
+static const struct row detection_rows[] = {
+	{
+		"detect-fifo", "mutex, 8 processes, strict FIFO", .processes = 8,
+		ON_AND_OFF(ksync_locking),
+	}, {
+		"detect-bypass", "mutex, 8 processes, max_bypass 1024", .processes = 8,
+		ON_AND_OFF(ksync_locking, BYPASSING),
+	}, {
+		"detect-nested", "strict FIFO, each waiter holding another lock", .processes = 8,
+		.private_lock = true, ON_AND_OFF(ksync_locking),
+	}, {
+		"detect-buffer", "buffer, 64 bytes, 4 to 4", .processes = 8, .queue = &small,
+		ON_AND_OFF(ksync_queue, BUFFER),
+	}, {
+		"detect-cond", "condition, ping-pong", .processes = 2,
+		ON_AND_OFF(ksync_pingpong),
+	},
+};
+
+#define SPINNING(name, choice) \
+	WITH(name, ksync_locking, .attr = { .type = KSYNC_SPINLOCK, .algorithm = (choice) })
+
+#define SPINNERS(count, ...) {							\
+	"spin-" #count, "spinlock, " #count " at once", .processes = (count),	\
+	.contenders = {								\
+		POSIX_SPINLOCK,							\
+		SPINNING("FIFO queue", KSYNC_SPIN_FIFO),			\
+		SPINNING("test-and-set", KSYNC_SPIN_TAS),			\
+		SPINNING("swap", KSYNC_SPIN_SWAP),				\
+		SPINNING("compare-and-swap", KSYNC_SPIN_CAS),			\
+		SPINNING("test-and-set, waiting array", KSYNC_SPIN_TAS_ARRAY),	\
+		SPINNING("ticket", KSYNC_SPIN_TICKET),				\
+		SPINNING("bakery", KSYNC_SPIN_BAKERY),				\
+		__VA_ARGS__							\
+	},									\
+}
+
+static const struct row spinlock_rows[] = {
+	SPINNERS(2, SPINNING("Peterson", KSYNC_SPIN_PETERSON),
+		 SPINNING("Dekker", KSYNC_SPIN_DEKKER)),
+	SPINNERS(8),
+};
+
+#define SWEEP(count) {								\
+	"sweep-" #count, "mutex, " #count " at once", .processes = (count),	\
+	.contenders = {								\
+		WITH("ksync, strict FIFO", ksync_locking),			\
+		WITH("ksync, max_bypass 1024", ksync_locking, BYPASSING),	\
+		ROBUST_MUTEX, INHERITING_MUTEX, SYSV_UNDO,			\
+	},									\
+}
+
+static const struct row sweep_rows[] = {
+	SWEEP(1), SWEEP(2), SWEEP(4), SWEEP(8), SWEEP(16), SWEEP(32), SWEEP(64),
+};
+
+#define AMONG(name, count) \
+	WITH(name, ksync_opening, .objects = (count), .attr.flags = KSYNC_PERSIST)
+
+static const struct row scale_rows[] = {
+	{
+		"scale-open", "open and close among 100,000 objects", .target = 2, .processes = 1,
+		.contenders = { AMONG("100,000 objects", 100000), AMONG("10,000 objects", 10000) },
+	}, {
+		"scale-handoff", "hand-off with 1,000 waiters", .target = 2, .processes = 1001,
+		.contenders = {
+			WITH("1,000 waiters", ksync_locking),
+			WITH("100 waiters", ksync_locking, .processes = 101),
+		},
+	},
+};
+
+#define IDLE_LOCK(name, title, lock_flags, pages) {				\
+	name, title, .target = 1024, .target_pages = (pages), .processes = 1,	\
+	.contenders = { { .label = "ksync", .attr.flags = (lock_flags) } },	\
+}
+
+static const struct row memory_rows[] = {
+	IDLE_LOCK("memory-isolated", "isolated, persistent", KSYNC_ISOLATED | KSYNC_PERSIST, 0),
+	IDLE_LOCK("memory-isolated-open", "isolated, with an open handle", KSYNC_ISOLATED, 0),
+	IDLE_LOCK("memory-shared", "shared, persistent", KSYNC_PERSIST, 1),
+	IDLE_LOCK("memory-shared-open", "shared, with an open handle", 0, 1),
+};
+
+#define ROWS(array)	.rows = (array), .nr_rows = ARRAY_SIZE(array)
+
+/* Memory comes before scale, whose half-empty slabs would hide what objects take. */
+const struct table tables[] = {
+	{ "peers", "Against the peers", TABLE_RATIOS, .rounds = 7, .waits = true, ROWS(peer_rows) },
+	{ "detection", "Deadlock detection", TABLE_RATIOS, .rounds = 7, ROWS(detection_rows) },
+	{
+		"algorithms", "Spinlock algorithms", TABLE_SURVEY, .rounds = 3, .waits = true,
+		ROWS(spinlock_rows),
+	},
+	{
+		"sweep", "1 to 64 processes", TABLE_SURVEY, .rounds = 3, .waits = true,
+		ROWS(sweep_rows),
+	},
+	{ "memory", "Kernel memory", TABLE_BYTES, .rounds = 1, ROWS(memory_rows) },
+	{ "scale", "Scale", TABLE_RATIOS, .rounds = 3, ROWS(scale_rows) },
+};
+
+const unsigned int nr_tables = ARRAY_SIZE(tables);
