@@ -33,8 +33,8 @@ class Verifier:
     """A compiled model. Spin writes beside its input, so it works on a copy."""
 
     def __init__(self, model: Path, defines: list[str], scratch: Path) -> None:
-        shutil.copytree(model.parent, scratch, dirs_exist_ok=True)
-        self.directory = scratch
+        shutil.copytree(model.parent.parent, scratch, dirs_exist_ok=True)
+        self.directory = scratch / model.parent.name
         self.model = model.name
         self.defines = [f"-D{define}" for define in defines]
 
@@ -79,8 +79,8 @@ class Verifier:
                 said.clear()
                 code = tidy(source[int(step["line"]) - 1]) if step["file"] == self.model else ""
                 if show_source and code and last_step != (who, code):
-                    verb = "sees " if step["statement"].startswith("(") else ""
-                    lines.append(f"{who}:     {verb}{code}")
+                    is_test = step["statement"][0] == "(" and not re.match(r"\w+\(|at once", code)
+                    lines.append(f"{who}:     {'sees ' if is_test else ''}{code}")
                 last_step = (who, code)
             elif text.strip() and not SPIN_CHATTER.match(text):
                 said.append(text.strip())
@@ -93,4 +93,4 @@ def tidy(line: str) -> str:
     """A line of Promela without its punctuation, or nothing if it does nothing."""
     code = re.sub(r"^[\s:]*|(\s*->)?(\s*break)?[\s;]*$", "", line)
     code = re.sub(r"^(?:atomic|d_step) \{ (.*) \}$", r"at once: \1", code)
-    return "" if re.fullmatch(r"inline.*|skip|else|do|od|if|fi|[{}]|done\+\+", code) else code
+    return "" if re.fullmatch(r"inline.*|.*printf.*|skip|else|do|od|if|fi|[{}]|done\+\+", code) else code

@@ -18,7 +18,6 @@
 #endif
 
 byte trying, inside;
-bool stuck;
 
 /* One request, any of them, is followed from its doorway to its entry. */
 #define NOBODY N
@@ -61,13 +60,10 @@ active [N] proctype P() provided (MAY_RUN)
 	od
 }
 
-active proctype watchdog()
-{
-	atomic { timeout && trying > 0 -> stuck = true; printf("nobody can move\n") }
-}
+#define WORK_REMAINS (trying > 0)
+#include "../watchdog.pml"
 
 ltl exclusion { [] (inside <= 1) }
-ltl deadlock_free { [] !stuck }
 ltl progress { [] (trying > 0 -> <> (inside > 0)) }
 ltl starvation_free { [] (watched != NOBODY -> <> (watched == NOBODY)) }
 ltl turns_bounded { [] (overtaken <= N - 1) }
