@@ -10,6 +10,9 @@
 #include "observe.h"
 #include "util.h"
 
+/* FIXTURE_SETUP() and FIXTURE_TEARDOWN() define functions that nothing declares. */
+#pragma GCC diagnostic ignored "-Wmissing-prototypes"
+
 /* In place of TEST_HARNESS_MAIN. */
 #define KSYNC_TEST_MAIN					\
 	int main(int argc, char **argv)			\
@@ -17,6 +20,8 @@
 		skip_without_module();			\
 		return test_harness_run(argc, argv);	\
 	}
+
+#define ADD_VARIANT(fixture, name, ...) FIXTURE_VARIANT_ADD(fixture, name) { __VA_ARGS__ }
 
 /* Adds a variant for each route to a fixture whose variant has a member "route". */
 #define VARIANTS_BY_ROUTE(fixture, name, ...)							\

@@ -162,6 +162,16 @@ int reap(pid_t pid)
 	return WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
 }
 
+bool is_asleep(pid_t tid)
+{
+	char *stat = read_text("/proc/%d/stat", tid);
+	const char *after_comm = strrchr(stat, ')');
+	const bool asleep = after_comm && !strncmp(after_comm, ") S", 3);
+
+	free(stat);
+	return asleep;
+}
+
 uint64_t now_ns(void)
 {
 	struct timespec now;

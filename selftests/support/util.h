@@ -31,6 +31,9 @@ void *shared_alloc(size_t size);
 /* A name that no other test uses. Never freed. */
 const char *unique_name(const char *suffix);
 
+/* Users, and groups, that no account should have. */
+enum { ALICE = 64001, BOB, CAROL };
+
 /* Drops to this user, and the group of the same number, with no other groups. */
 void become_user(uid_t uid);
 
@@ -48,6 +51,9 @@ __attribute__((format(printf, 1, 2))) char *format(const char *fmt, ...);
 pid_t fork_bound(void);
 /* Waits for a child: its exit status, or 128 plus the signal that killed it. */
 int reap(pid_t pid);
+
+/* Whether the thread is in an interruptible sleep. */
+bool is_asleep(pid_t tid);
 
 uint64_t now_ns(void);
 struct timespec to_timespec(uint64_t ns);

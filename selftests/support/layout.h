@@ -1,0 +1,175 @@
+/* SPDX-License-Identifier: MIT */
+/* The released ABI, checked at compile time by a 64-bit test and by the 32-bit client. */
+#ifndef SUPPORT_LAYOUT_H
+#define SUPPORT_LAYOUT_H
+
+#include <stddef.h>
+
+#include <linux/ksync.h>
+
+#define SIZE(name, size) \
+	_Static_assert(sizeof(struct ksync_##name) == (size), "size of " #name)
+#define OFFSET(name, member, offset) \
+	_Static_assert(offsetof(struct ksync_##name, member) == (offset), #name "." #member)
+#define NUMBER(name, number) \
+	_Static_assert(_IOC_TYPE(KSYNC_IOC_##name) == 0xba && \
+		       _IOC_NR(KSYNC_IOC_##name) == (number), #name)
+
+SIZE(kind, 40);
+OFFSET(kind, total, 32);
+
+SIZE(attr, 128);
+OFFSET(attr, flags, 4);
+OFFSET(attr, mode, 8);
+OFFSET(attr, gid, 12);
+OFFSET(attr, value, 16);
+OFFSET(attr, max, 20);
+OFFSET(attr, max_bypass, 24);
+OFFSET(attr, capacity, 28);
+OFFSET(attr, msg_size, 32);
+OFFSET(attr, policy, 36);
+OFFSET(attr, algorithm, 40);
+OFFSET(attr, rank, 44);
+OFFSET(attr, nr_kinds, 48);
+OFFSET(attr, kinds, 56);
+
+SIZE(version, 16);
+OFFSET(version, page_layout, 4);
+OFFSET(version, types, 8);
+OFFSET(version, features, 12);
+
+SIZE(open_args, 144);
+OFFSET(open_args, flags, 8);
+OFFSET(open_args, attr, 16);
+
+SIZE(unlink_args, 8);
+
+SIZE(acquire_args, 24);
+OFFSET(acquire_args, count, 4);
+OFFSET(acquire_args, deadline_ns, 8);
+OFFSET(acquire_args, amounts, 16);
+
+SIZE(release_args, 16);
+OFFSET(release_args, count, 4);
+OFFSET(release_args, amounts, 8);
+
+SIZE(item, 24);
+OFFSET(item, flags, 4);
+OFFSET(item, count, 8);
+OFFSET(item, amounts, 16);
+
+SIZE(many_args, 24);
+OFFSET(many_args, nr_items, 4);
+OFFSET(many_args, deadline_ns, 8);
+OFFSET(many_args, items, 16);
+
+SIZE(claim_args, 16);
+OFFSET(claim_args, amounts, 8);
+
+SIZE(msg, 16);
+OFFSET(msg, size, 8);
+OFFSET(msg, len, 12);
+
+SIZE(io_args, 24);
+OFFSET(io_args, size, 4);
+OFFSET(io_args, deadline_ns, 8);
+OFFSET(io_args, data, 16);
+
+SIZE(cond_wait_args, 16);
+OFFSET(cond_wait_args, mutex, 4);
+OFFSET(cond_wait_args, deadline_ns, 8);
+
+SIZE(signal_args, 8);
+OFFSET(signal_args, mutex, 4);
+
+SIZE(stats, 320);
+OFFSET(stats, contended, 8);
+OFFSET(stats, timeouts, 16);
+OFFSET(stats, deaths, 24);
+OFFSET(stats, deadlocks, 32);
+OFFSET(stats, wait_total_ns, 40);
+OFFSET(stats, wait_max_ns, 48);
+OFFSET(stats, spins, 56);
+OFFSET(stats, overtaken_max, 64);
+OFFSET(stats, histogram, 72);
+
+SIZE(info, 1568);
+OFFSET(info, state, 8);
+OFFSET(info, uid, 12);
+OFFSET(info, value, 16);
+OFFSET(info, nr_handles, 20);
+OFFSET(info, nr_holders, 24);
+OFFSET(info, nr_waiters, 28);
+OFFSET(info, attr, 32);
+OFFSET(info, stats, 160);
+OFFSET(info, name, 480);
+OFFSET(info, kinds, 736);
+OFFSET(info, available, 1376);
+
+SIZE(party, 352);
+OFFSET(party, process_id, 8);
+OFFSET(party, pid, 16);
+OFFSET(party, tid, 20);
+OFFSET(party, flags, 24);
+OFFSET(party, what, 28);
+OFFSET(party, count, 32);
+OFFSET(party, victimized, 36);
+OFFSET(party, elapsed_ns, 40);
+OFFSET(party, comm, 48);
+OFFSET(party, amounts, 64);
+OFFSET(party, claim, 192);
+
+SIZE(query_args, 32);
+OFFSET(query_args, max_parties, 4);
+OFFSET(query_args, id, 8);
+OFFSET(query_args, info, 16);
+OFFSET(query_args, parties, 24);
+
+SIZE(edge, 976);
+OFFSET(edge, type, 8);
+OFFSET(edge, name, 16);
+OFFSET(edge, waiter, 272);
+OFFSET(edge, blocker, 624);
+
+SIZE(explain_args, 16);
+OFFSET(explain_args, max_edges, 4);
+OFFSET(explain_args, edges, 8);
+
+SIZE(break_args, 24);
+OFFSET(break_args, id, 8);
+OFFSET(break_args, party, 16);
+
+SIZE(trace_args, 8);
+
+NUMBER(VERSION, 0x00);
+NUMBER(OPEN, 0x01);
+NUMBER(UNLINK, 0x02);
+NUMBER(BREAK, 0x03);
+NUMBER(TRACE, 0x04);
+NUMBER(QUERY, 0x10);
+NUMBER(EXPLAIN, 0x11);
+NUMBER(ACQUIRE_ALL, 0x12);
+NUMBER(ACQUIRE_ANY, 0x13);
+NUMBER(ACQUIRE, 0x20);
+NUMBER(RELEASE, 0x21);
+NUMBER(LOCK, 0x20);
+NUMBER(UNLOCK, 0x21);
+NUMBER(REPAIRED, 0x22);
+NUMBER(DOWNGRADE, 0x23);
+NUMBER(TRY_UPGRADE, 0x24);
+NUMBER(CLAIM, 0x25);
+NUMBER(PUT, 0x26);
+NUMBER(GET, 0x27);
+NUMBER(PUT_BATCH, 0x28);
+NUMBER(GET_BATCH, 0x29);
+NUMBER(SHUTDOWN, 0x2a);
+NUMBER(COND_WAIT, 0x2b);
+NUMBER(COND_SIGNAL, 0x2c);
+NUMBER(GET_ATTR, 0x2d);
+NUMBER(RESET_STATS, 0x2e);
+
+#undef SIZE
+#undef OFFSET
+#undef NUMBER
+
+#endif /* SUPPORT_LAYOUT_H */

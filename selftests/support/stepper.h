@@ -1,0 +1,20 @@
+/* SPDX-License-Identifier: MIT */
+/* An actor whose calls can be paused after any number of instructions, with ptrace. */
+#ifndef SUPPORT_STEPPER_H
+#define SUPPORT_STEPPER_H
+
+#include "actor.h"
+
+struct stepper {
+	struct actor *actor;
+	struct call call;
+	volatile bool returned;
+};
+
+struct stepper *stepper_new(void);
+/* Starts a call and pauses it after so many instructions. True if it has returned by then. */
+bool stepper_pause(struct stepper *stepper, const struct call *call, unsigned int steps);
+/* Lets the call run on, as any other call of the actor. */
+void stepper_resume(const struct stepper *stepper);
+
+#endif /* SUPPORT_STEPPER_H */
