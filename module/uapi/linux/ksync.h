@@ -336,9 +336,11 @@ struct ksync_io_args {
  * @mutex: handle of a mutex that the caller holds
  * @deadline_ns: as in struct ksync_acquire_args
  *
- * Returns 0 when signalled, and KSYNC_ABANDONED if the mutex is abandoned. A
- * holder's death wakes every waiter so, as it may have died before it could
- * signal. The mutex is held again on every return, ETIMEDOUT and EINTR too.
+ * Returns 0 when signalled, or KSYNC_ABANDONED if the mutex is abandoned then.
+ * A holder's death ends every wait with KSYNC_ABANDONED, as it may have died
+ * before it could signal.
+ *
+ * The mutex is held again on every return, ETIMEDOUT and EINTR too.
  * EPERM: the mutex is not held. EBADF: not a handle. EINVAL: not a mutex, or
  * others wait on this condition with another.
  */

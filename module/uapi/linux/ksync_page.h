@@ -30,7 +30,7 @@
  * that the other side is empty, and commits by clearing it. The kernel discards
  * intents, so a commit fails after a seizure.
  *
- * Condition: the word is open while nobody waits; a signal spends allowance.
+ * Condition: the word is open while a signal would find nobody.
  *
  * Buffer: the word has the low half of the tail position in place of an
  * allowance, and as its value the token of the producer that is filling that

@@ -1,0 +1,176 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Opening, creating and unlinking. */
+
+#include <linux/cred.h>
+#include <linux/file.h>
+#include <linux/sched/signal.h>
+#include <linux/slab.h>
+
+#include "attr.h"
+#include "handle.h"
+#include "names.h"
+#include "open.h"
+#include "seat.h"
+
+struct open_request {
+	struct ksync_open_args args;
+	char *name;
+	struct ksync_kind *kinds;
+};
+
+/* Returns the living object of this name, locked and with a reference; or NULL. */
+static struct ksync_object *lock_named(const char *name)
+{
+	struct ksync_object *obj;
+
+	while ((obj = ksync_name_find(name))) {
+		ksync_object_lock(obj);
+		ksync_seats_settle(obj);
+		if (ksync_object_in_use(obj))
+			break;
+		ksync_object_unlock(obj);
+		/* Whoever ended its life may not have got this far. */
+		ksync_name_remove(obj);
+		ksync_object_put(obj);
+	}
+	return obj;
+}
+
+static int check_existing(const struct ksync_object *obj, const struct open_request *request)
+{
+	const struct ksync_attr *attr = &request->args.attr;
+	bool creating = request->args.flags & KSYNC_OPEN_CREATE;
+
+	if (request->args.flags & KSYNC_OPEN_EXCL)
+		return -EEXIST;
+	if (!ksync_may_open(&obj->perm) ||
+	    (creating && !(attr->mode & 0066) && !uid_eq(obj->perm.uid, current_euid())))
+		return -EACCES;
+	return ksync_attr_matches(obj, attr, request->kinds, creating) ? 0 : -EPROTOTYPE;
+}
+
+static struct file *open_existing(const struct open_request *request)
+{
+	struct ksync_object *obj = request->name ? lock_named(request->name) : NULL;
+	int err;
+
+	if (!obj)
+		return ERR_PTR(-ENOENT);
+	err = check_existing(obj, request);
+	if (!err)
+		obj->nr_handles++;
+	ksync_object_unlock(obj);
+	if (!err)
+		return ksync_handle_create(obj);
+	ksync_object_put(obj);
+	return ERR_PTR(err);
+}
+
+/* Returns NULL if somebody else took the name first. The name comes last: it can persist. */
+static struct file *open_new(const struct open_request *request)
+{
+	struct ksync_object *obj;
+	struct file *file;
+
+	obj = ksync_object_create(request->name, &request->args.attr, request->kinds);
+	if (IS_ERR(obj))
+		return ERR_CAST(obj);
+	file = ksync_handle_create(obj);
+	if (IS_ERR(file))
+		return file;
+	if (request->name && ksync_name_add(obj)) {
+		fput(file);
+		return NULL;
+	}
+	ksync_object_register(obj);
+	return file;
+}
+
+static struct file *open_file(const struct open_request *request)
+{
+	bool may_create = !request->name || (request->args.flags & KSYNC_OPEN_CREATE);
+	struct file *file;
+
+	do {
+		if (fatal_signal_pending(current))
+			return ERR_PTR(-EINTR);
+		file = open_existing(request);
+		if (file == ERR_PTR(-ENOENT) && may_create)
+			file = open_new(request);
+	} while (!file);
+	return file;
+}
+
+static int open_fd(const struct open_request *request)
+{
+	int fd = get_unused_fd_flags(O_CLOEXEC);
+	struct file *file;
+
+	if (fd < 0)
+		return fd;
+	file = open_file(request);
+	if (IS_ERR(file)) {
+		put_unused_fd(fd);
+		return PTR_ERR(file);
+	}
+	fd_install(fd, file);
+	return fd;
+}
+
+int ksync_open(struct ksync_args uargs)
+{
+	struct open_request request = {};
+	const struct ksync_open_args *args = &request.args;
+	int ret;
+
+	ret = ksync_args_read(uargs, &request.args, sizeof(request.args));
+	if (ret)
+		return ret;
+	if ((args->flags & ~(KSYNC_OPEN_CREATE | KSYNC_OPEN_EXCL)) ||
+	    args->flags == KSYNC_OPEN_EXCL || args->pad || ksync_attr_check(&args->attr))
+		return -EINVAL;
+
+	if (args->name) {
+		request.name = ksync_name_from_user(args->name);
+		if (IS_ERR(request.name))
+			return PTR_ERR(request.name);
+	}
+	if (args->attr.kinds)
+		request.kinds = memdup_user(u64_to_user_ptr(args->attr.kinds),
+					    array_size(args->attr.nr_kinds, sizeof(*request.kinds)));
+
+	ret = PTR_ERR_OR_ZERO(request.kinds);
+	if (!ret) {
+		ret = open_fd(&request);
+		kfree(request.kinds);
+	}
+	kfree(request.name);
+	return ret;
+}
+
+int ksync_unlink(struct ksync_args uargs)
+{
+	struct ksync_unlink_args args;
+	struct ksync_object *obj;
+	char *name;
+	int err;
+
+	err = ksync_args_read(uargs, &args, sizeof(args));
+	if (err)
+		return err;
+	name = ksync_name_from_user(args.name);
+	if (IS_ERR(name))
+		return PTR_ERR(name);
+	obj = lock_named(name);
+	kfree(name);
+	if (!obj)
+		return -ENOENT;
+	ksync_object_unlock(obj);
+
+	if (!ksync_may_manage(&obj->perm))
+		err = -EPERM;
+	else if (!ksync_name_unlink(obj))
+		err = -ENOENT;
+	ksync_object_put(obj);
+	return err;
+}

@@ -1,0 +1,132 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Storage for a buffer's messages. */
+
+#include <linux/log2.h>
+#include <linux/mm.h>
+#include <linux/slab.h>
+#include <linux/vmalloc.h>
+
+#include "ring.h"
+
+/* A producer and a consumer at neighbouring cells share no cache line. */
+#define CELL_ALIGN 64
+
+/* Returns how many bytes the cells will take. */
+u64 ksync_ring_layout(struct ksync_ring *ring, u32 capacity, u32 msg_size)
+{
+	ring->nr_cells = roundup_pow_of_two(capacity);
+	ring->cell_size = ALIGN(sizeof(struct ksync_cell) + msg_size, CELL_ALIGN);
+	ring->msg_size = msg_size;
+	INIT_LIST_HEAD(&ring->returned);
+	INIT_LIST_HEAD(&ring->overflow);
+	return ALIGN((u64)ring->nr_cells * ring->cell_size, PAGE_SIZE);
+}
+
+int ksync_ring_alloc(struct ksync_ring *ring, bool mappable)
+{
+	gfp_t gfp = GFP_KERNEL_ACCOUNT | __GFP_ZERO | __GFP_NOWARN;
+
+	ring->cells = mappable ? __vmalloc(ring->size, gfp) : kvmalloc(ring->size, gfp);
+	return ring->cells ? 0 : -ENOMEM;
+}
+
+static struct ksync_message *first_on(const struct list_head *list)
+{
+	return list_empty(list) ? NULL : list_first_entry(list, struct ksync_message, link);
+}
+
+static void unlist(struct ksync_ring *ring, struct ksync_message *message)
+{
+	list_del(&message->link);
+	ring->nr_listed--;
+	kvfree(message);
+}
+
+void ksync_ring_free(struct ksync_ring *ring)
+{
+	while (ring->nr_listed) {
+		unlist(ring, first_on(&ring->returned) ?: first_on(&ring->overflow));
+		cond_resched();
+	}
+	kvfree(ring->cells);
+}
+
+static struct ksync_cell *cell_at(const struct ksync_ring *ring, u64 position)
+{
+	return ring->cells + (size_t)(position & (ring->nr_cells - 1)) * ring->cell_size;
+}
+
+/* The oldest message, if it is not in a cell. */
+static struct ksync_message *listed_front(const struct ksync_ring *ring)
+{
+	return first_on(&ring->returned) ?: ring->nr_filled ? NULL : first_on(&ring->overflow);
+}
+
+/* The oldest message, of which there must be one. Its length may differ on a second call. */
+const void *ksync_ring_front(const struct ksync_ring *ring, u32 *len)
+{
+	const struct ksync_message *message = listed_front(ring);
+	const struct ksync_cell *cell = cell_at(ring, ring->head);
+
+	*len = message ? message->len : min(READ_ONCE(cell->len), ring->msg_size);
+	return message ? message->data : cell->data;
+}
+
+void ksync_ring_pop(struct ksync_ring *ring)
+{
+	struct ksync_message *message = listed_front(ring);
+
+	if (message) {
+		unlist(ring, message);
+	} else {
+		ring->head++;
+		ring->nr_filled--;
+	}
+}
+
+/* Takes over @message, as the oldest. */
+void ksync_ring_return(struct ksync_ring *ring, struct ksync_message *message)
+{
+	list_add(&message->link, &ring->returned);
+	ring->nr_listed++;
+}
+
+/* Takes over @message, as the newest. */
+void ksync_ring_append(struct ksync_ring *ring, struct ksync_message *message)
+{
+	list_add_tail(&message->link, &ring->overflow);
+	ring->nr_listed++;
+}
+
+static struct ksync_cell *tail_cell(const struct ksync_ring *ring)
+{
+	return cell_at(ring, ring->head + ring->nr_filled);
+}
+
+void ksync_ring_commit(struct ksync_ring *ring, struct ksync_cell *cell, u32 len)
+{
+	WRITE_ONCE(cell->len, len);
+	ring->nr_filled++;
+}
+
+/* Moves the overflow into the cells. There must be no straggler. */
+void ksync_ring_absorb(struct ksync_ring *ring)
+{
+	struct ksync_message *message;
+
+	while ((message = first_on(&ring->overflow))) {
+		struct ksync_cell *cell = tail_cell(ring);
+
+		memcpy(cell->data, message->data, message->len);
+		ksync_ring_commit(ring, cell, message->len);
+		unlist(ring, message);
+		cond_resched();
+	}
+}
+
+/* The cell for a new message. There must be room, and no straggler. */
+struct ksync_cell *ksync_ring_reserve(struct ksync_ring *ring)
+{
+	ksync_ring_absorb(ring);
+	return tail_cell(ring);
+}

@@ -1,0 +1,217 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Puts and gets.
+ *
+ * A page fault can last for ever, so none is taken under a buffer's lock. A
+ * transfer first tries to copy straight to or from the ring with faults off. If
+ * it must wait or fault, it goes through a message of its own, which also lets
+ * whoever grants it finish the job.
+ */
+
+#include <linux/slab.h>
+
+#include "acquire.h"
+#include "buffer.h"
+#include "page.h"
+#include "quota.h"
+#include "transfer.h"
+
+/* One message in user space. A get stores its length at @len, if that is set. */
+struct user_message {
+	void __user *data;
+	u32 size;
+	u32 __user *len;
+};
+
+static int copy_in_direct(struct ksync_object *obj, const struct user_message *msg)
+{
+	struct ksync_ring *ring = ksync_buffer_ring(obj);
+	struct ksync_cell *cell;
+
+	if (ksync_page_has_straggler(obj))
+		return -EBUSY;
+	cell = ksync_ring_reserve(ring);
+	if (copy_from_user_nofault(cell->data, msg->data, msg->size))
+		return -EBUSY;
+	ksync_ring_commit(ring, cell, msg->size);
+	return 0;
+}
+
+static int copy_out_direct(struct ksync_object *obj, const struct user_message *msg)
+{
+	struct ksync_ring *ring = ksync_buffer_ring(obj);
+	const void *data;
+	u32 len;
+
+	data = ksync_ring_front(ring, &len);
+	len = min(len, msg->size);
+	if (copy_to_user_nofault(msg->data, data, len) ||
+	    (msg->len && copy_to_user_nofault(msg->len, &len, sizeof(len))))
+		return -EBUSY;
+	ksync_ring_pop(ring);
+	return len;
+}
+
+/* -EAGAIN: it must wait. -EBUSY: it could go now, but not directly. */
+static int transfer_direct(struct ksync_waiter *waiter, const struct user_message *msg)
+{
+	struct ksync_object *obj = waiter->obj;
+	int ret;
+
+	ksync_object_lock(obj);
+	ret = obj->ops->admits(waiter, &obj->load);
+	if (!ret)
+		ret = waiter->what == KSYNC_WHAT_PUT ? copy_in_direct(obj, msg) :
+						       copy_out_direct(obj, msg);
+	if (ret >= 0)
+		ksync_waiter_take(waiter);
+	ksync_object_unlock(obj);
+	return ret;
+}
+
+static int wait_for_turn(struct ksync_waiter *waiter)
+{
+	struct ksync_object *obj = waiter->obj;
+
+	ksync_object_lock(obj);
+	/* If it can go now, those who wait are of the other kind. */
+	waiter->jumps_queue = obj->ops->admits(waiter, &obj->load) != -EAGAIN;
+	return ksync_wait_for(waiter);
+}
+
+static int put_copy(struct ksync_transfer *put, const struct user_message *msg)
+{
+	put->message->len = msg->size;
+	if (copy_from_user(put->message->data, msg->data, msg->size))
+		return -EFAULT;
+	return wait_for_turn(&put->waiter);
+}
+
+static int get_copy(struct ksync_transfer *get, const struct user_message *msg)
+{
+	struct ksync_object *obj = get->waiter.obj;
+	struct ksync_message *message = get->message;
+	u8 __user *first = msg->data;
+	int err;
+	u8 byte;
+
+	/* Refuse a plainly bad pointer now, not after taking a message out of order. */
+	if (msg->size && (get_user(byte, first) || put_user(byte, first)))
+		return -EFAULT;
+	err = wait_for_turn(&get->waiter);
+	if (err)
+		return err;
+	if (!copy_to_user(msg->data, message->data, message->len) &&
+	    !(msg->len && put_user(message->len, msg->len)))
+		return message->len;
+
+	ksync_object_lock(obj);
+	ksync_ring_return(ksync_buffer_ring(obj), message);
+	get->message = NULL;
+	ksync_buffer_notify(obj, EPOLLIN | EPOLLRDNORM);
+	ksync_object_unlock(obj);
+	return -EFAULT;
+}
+
+static int transfer_copy(struct ksync_transfer *transfer, const struct user_message *msg)
+{
+	/* The limit on waiters bounds the small ones. */
+	u32 charge = msg->size > PAGE_SIZE ? msg->size : 0;
+	struct ksync_owner *thread = ksync_current_thread();
+	int ret;
+
+	if (!thread)
+		return -ENOMEM;
+	transfer->waiter.wait->thread = thread;
+	ret = charge ? ksync_quota_charge(thread->quota, KSYNC_BYTES, charge) : 0;
+	if (ret)
+		return ret;
+
+	transfer->message = kvmalloc(struct_size(transfer->message, data, msg->size),
+				     GFP_KERNEL_ACCOUNT);
+	if (!transfer->message)
+		ret = -ENOMEM;
+	else if (transfer->waiter.what == KSYNC_WHAT_PUT)
+		ret = put_copy(transfer, msg);
+	else
+		ret = get_copy(transfer, msg);
+
+	kvfree(transfer->message);
+	if (charge)
+		ksync_quota_refund(thread->quota, KSYNC_BYTES, charge);
+	return ret;
+}
+
+static int transfer_one(struct ksync_object *obj, u8 what, struct user_message *msg, u32 flags,
+			u64 deadline_ns)
+{
+	struct ksync_transfer transfer;
+	struct ksync_wait wait;
+	int ret;
+
+	ret = ksync_wait_init(&wait, flags, deadline_ns);
+	if (ret)
+		return ret;
+	if (what == KSYNC_WHAT_PUT && msg->size > obj->attr.msg_size)
+		return -EMSGSIZE;
+	msg->size = min(msg->size, obj->attr.msg_size);
+
+	ksync_wait_add(&wait, &transfer.waiter, obj);
+	transfer.waiter.what = what;
+	transfer.waiter.count = msg->size;
+	transfer.message = NULL;
+
+	ret = transfer_direct(&transfer.waiter, msg);
+	if (ret == -EBUSY || (ret == -EAGAIN && !(flags & KSYNC_TRY)))
+		ret = transfer_copy(&transfer, msg);
+	return ret;
+}
+
+static int transfer_batch(struct ksync_object *obj, u8 what, struct ksync_io_args *args)
+{
+	struct ksync_msg __user *umsgs = u64_to_user_ptr(args->data);
+	int done, ret = -EINVAL;
+
+	if (args->size > KSYNC_BATCH_MAX)
+		return ret;
+
+	for (done = 0; done < args->size; done++) {
+		struct user_message msg = { .len = &umsgs[done].len };
+		struct ksync_msg entry;
+
+		ret = -EFAULT;
+		if (copy_from_user(&entry, &umsgs[done], sizeof(entry)))
+			break;
+		msg.data = u64_to_user_ptr(entry.data);
+		msg.size = entry.size;
+		ret = transfer_one(obj, what, &msg, args->flags, args->deadline_ns);
+		if (ret < 0)
+			break;
+
+		args->flags = KSYNC_TRY;
+		args->deadline_ns = 0;
+		cond_resched();
+	}
+	return done ?: ret;
+}
+
+int ksync_transfer(struct ksync_object *obj, struct ksync_args uargs, u8 what, bool batch)
+{
+	struct user_message msg = {};
+	struct ksync_io_args args;
+	int err;
+
+	if (!ksync_buffer_ring(obj))
+		return -EOPNOTSUPP;
+	err = ksync_args_read(uargs, &args, sizeof(args));
+	if (err)
+		return err;
+	if (args.flags & ~KSYNC_WAIT_FLAGS)
+		return -EINVAL;
+	if (batch)
+		return transfer_batch(obj, what, &args);
+
+	msg.data = u64_to_user_ptr(args.data);
+	msg.size = args.size;
+	return transfer_one(obj, what, &msg, args.flags, args.deadline_ns);
+}
