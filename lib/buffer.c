@@ -1,0 +1,196 @@
+// SPDX-License-Identifier: MIT
+/* Bounded buffers. */
+
+#include <string.h>
+
+#include "internal.h"
+
+/* What a fast path found, if it moved nothing. */
+enum miss {
+	MISS_KERNEL = -1, /* only the kernel can do it */
+	MISS_WAIT = -2, /* full, or empty */
+	MISS_RACE = -3, /* another thread of the same side got in the way */
+};
+
+KSYNC_INLINE struct ksync_cell *cell_at(const struct seat *seat, uint32_t position)
+{
+	return (struct ksync_cell *)(seat->cells +
+				     (size_t)(position & seat->cell_mask) * seat->cell_size);
+}
+
+KSYNC_INLINE int fast_put(const struct ksync *buf, const struct seat *seat, const void *msg,
+			  size_t len)
+{
+	__u64 *state = &seat->page->state.word;
+	__u64 word = load_word(state);
+	uint32_t tail = word >> KSYNC_WORD_TURN_SHIFT;
+	uint32_t head = load_word(&seat->page->head.word) >> KSYNC_WORD_VALUE_SHIFT;
+	struct ksync_cell *cell = cell_at(seat, tail);
+
+	if ((word & KSYNC_WORD_SLOW) || len > buf->attr.msg_size || !msg)
+		return MISS_KERNEL;
+	if (tail - head == buf->attr.capacity)
+		return MISS_WAIT;
+	if (tail - head > buf->attr.capacity || (word & KSYNC_WORD_VALUE) ||
+	    !swap_word(state, word, word | seat->token))
+		return MISS_RACE;
+
+	__atomic_store_n(&cell->len, len, __ATOMIC_RELAXED);
+	memcpy(cell->data, msg, len);
+	if (likely(swap_word(state, word | seat->token, word + KSYNC_WORD_TURN)))
+		return 0;
+
+	/* Seized. Pairs with ksync_page_has_straggler(), after which the kernel uses the cell. */
+	__atomic_fetch_and(state, ~KSYNC_WORD_TOKEN, __ATOMIC_RELEASE);
+	return MISS_KERNEL;
+}
+
+/* The copy can be torn only if the head has moved on, and then the commit fails. */
+KSYNC_INLINE ssize_t fast_get(const struct ksync *buf, const struct seat *seat, void *msg,
+			      size_t size)
+{
+	__u64 head = load_word(&seat->page->head.word);
+	__u64 word = load_word(&seat->page->state.word);
+	uint32_t position = head >> KSYNC_WORD_VALUE_SHIFT;
+	const struct ksync_cell *cell = cell_at(seat, position);
+	uint32_t len;
+
+	if (((head | word) & KSYNC_WORD_SLOW) || !msg)
+		return MISS_KERNEL;
+	if (position == word >> KSYNC_WORD_TURN_SHIFT)
+		return MISS_WAIT;
+	len = __atomic_load_n(&cell->len, __ATOMIC_RELAXED);
+	if (len > size || len > buf->attr.msg_size)
+		return MISS_KERNEL;
+
+	memcpy(msg, cell->data, len);
+	if (likely(swap_word(&seat->page->head.word, head, head + (1 << KSYNC_WORD_VALUE_SHIFT))))
+		return len;
+	/* Leave no trace of another's message beyond the end of ours. */
+	memset(msg, 0, len);
+	return MISS_RACE;
+}
+
+static bool worth_retrying(const struct seat *seat, ssize_t miss, unsigned int flags,
+			   unsigned int *tries)
+{
+	return (miss == MISS_RACE || (miss == MISS_WAIT && !flags)) && keep_spinning(seat, tries);
+}
+
+static int transfer(struct ksync *buf, unsigned long request, const void *data, size_t size,
+		    unsigned int flags, const struct timespec *deadline)
+{
+	struct ksync_io_args args = {
+		.size = size > UINT32_MAX ? UINT32_MAX : size,
+		.data = user_ptr(data),
+	};
+	int err = ksync_wait_args(flags, deadline, &args.flags, &args.deadline_ns);
+
+	return err ? err : call(buf->fd, request, &args);
+}
+
+KSYNC_INLINE int put(struct ksync *buf, const void *msg, size_t len, unsigned int flags,
+		     const struct timespec *deadline)
+{
+	const struct seat *seat = seat_of(buf);
+	unsigned int tries = 0;
+	int ret;
+
+	if (likely(seat->path == PATH_BUFFER && valid_deadline(deadline))) {
+		do {
+			ret = fast_put(buf, seat, msg, len);
+			if (likely(!ret))
+				return 0;
+		} while (worth_retrying(seat, ret, flags, &tries));
+	}
+	return transfer(buf, KSYNC_IOC_PUT, msg, len, flags, deadline);
+}
+
+KSYNC_INLINE ssize_t get(struct ksync *buf, void *msg, size_t size, unsigned int flags,
+			 const struct timespec *deadline)
+{
+	const struct seat *seat = seat_of(buf);
+	unsigned int tries = 0;
+	ssize_t ret;
+
+	if (likely(seat->path == PATH_BUFFER && valid_deadline(deadline))) {
+		do {
+			ret = fast_get(buf, seat, msg, size);
+			if (likely(ret >= 0))
+				return ret;
+		} while (worth_retrying(seat, ret, flags, &tries));
+	}
+	return transfer(buf, KSYNC_IOC_GET, msg, size, flags, deadline);
+}
+
+int ksync_put(struct ksync *buf, const void *msg, size_t len, const struct timespec *deadline)
+{
+	return put(buf, msg, len, 0, deadline);
+}
+
+int ksync_tryput(struct ksync *buf, const void *msg, size_t len)
+{
+	return put(buf, msg, len, KSYNC_TRY, NULL);
+}
+
+ssize_t ksync_get(struct ksync *buf, void *msg, size_t size, const struct timespec *deadline)
+{
+	return get(buf, msg, size, 0, deadline);
+}
+
+ssize_t ksync_tryget(struct ksync *buf, void *msg, size_t size)
+{
+	return get(buf, msg, size, KSYNC_TRY, NULL);
+}
+
+static void *data_of(const struct ksync_msg *msg)
+{
+	return (void *)(uintptr_t)msg->data; /* NOLINT(performance-no-int-to-ptr) */
+}
+
+/* Moves what the fast path can, and gives the rest to the kernel unless none is ready. */
+static int batch(struct ksync *buf, unsigned long request, const struct ksync_msg *msgs,
+		 struct ksync_msg *results, unsigned int nr_msgs, unsigned int flags,
+		 const struct timespec *deadline)
+{
+	const struct seat *seat = seat_of(buf);
+	bool fast = seat->path == PATH_BUFFER && msgs && nr_msgs <= KSYNC_BATCH_MAX &&
+		    !(flags & ~KSYNC_TRY) && valid_deadline(deadline);
+	ssize_t ret = MISS_KERNEL;
+	unsigned int done;
+
+	for (done = 0; fast && done < nr_msgs; done++) {
+		const struct ksync_msg *msg = &msgs[done];
+
+		ret = results ? fast_get(buf, seat, data_of(msg), msg->size) :
+				fast_put(buf, seat, data_of(msg), msg->size);
+		if (ret < 0)
+			break;
+		if (results)
+			results[done].len = ret;
+	}
+	if (!done)
+		return transfer(buf, request, msgs, nr_msgs, flags, deadline);
+	if (done == nr_msgs || ret == MISS_WAIT)
+		return (int)done;
+
+	ret = transfer(buf, request, msgs + done, nr_msgs - done, KSYNC_TRY, NULL);
+	return (int)(ret > 0 ? done + ret : done);
+}
+
+int ksync_put_batch(struct ksync *buf, const struct ksync_msg *msgs, unsigned int nr_msgs,
+		    unsigned int flags, const struct timespec *deadline)
+{
+	return batch(buf, KSYNC_IOC_PUT_BATCH, msgs, NULL, nr_msgs, flags, deadline);
+}
+
+int ksync_get_batch(struct ksync *buf, struct ksync_msg *msgs, unsigned int nr_msgs,
+		    unsigned int flags, const struct timespec *deadline)
+{
+	return batch(buf, KSYNC_IOC_GET_BATCH, msgs, msgs, nr_msgs, flags, deadline);
+}
+
+int ksync_shutdown(struct ksync *buf)
+{
+	return call(buf->fd, KSYNC_IOC_SHUTDOWN, NULL);
+}

@@ -1,0 +1,114 @@
+// SPDX-License-Identifier: MIT
+/* The device and handles. */
+
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "internal.h"
+
+/* Opened for each call: a descriptor kept in secret would pin the module. */
+int ksync_open_device(void)
+{
+	int fd = open(KSYNC_DEVICE, O_RDWR | O_CLOEXEC);
+
+	if (fd >= 0)
+		return fd;
+	return errno == ENOENT || errno == ENXIO ? -ENODEV : -errno;
+}
+
+int ksync_device_call(unsigned long request, void *args)
+{
+	int ret, device = ksync_open_device();
+
+	if (device < 0)
+		return device;
+	ret = call(device, request, args);
+	close(device);
+	return ret;
+}
+
+int ksync_get_version(struct ksync_version *version)
+{
+	return ksync_device_call(KSYNC_IOC_VERSION, version);
+}
+
+/* On success @handle owns @fd, and on failure it is freed. */
+static int adopt(struct ksync **obj, struct ksync *handle, int fd)
+{
+	static uint64_t last_serial __attribute__((aligned(8)));
+	int err = fd < 0 ? fd : call(fd, KSYNC_IOC_GET_ATTR, &handle->attr);
+
+	if (err) {
+		free(handle);
+		return err;
+	}
+	handle->fd = fd;
+	handle->serial = __atomic_add_fetch(&last_serial, 1, __ATOMIC_RELAXED);
+	*obj = handle;
+	return 0;
+}
+
+int ksync_from_fd(struct ksync **obj, int fd)
+{
+	struct ksync *handle;
+
+	if (!obj)
+		return -EFAULT;
+	handle = calloc(1, sizeof(*handle));
+	return handle ? adopt(obj, handle, fd < 0 ? -EBADF : fd) : -ENOMEM;
+}
+
+int ksync_open(struct ksync **obj, const char *name, int oflags, const struct ksync_attr *attr)
+{
+	struct ksync_open_args args = { .name = user_ptr(name) };
+	struct ksync *handle;
+	int fd, err;
+
+	if (!obj)
+		return -EFAULT;
+	/* Every handle is these two already. */
+	if (oflags & ~(O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC))
+		return -EINVAL;
+	args.flags = (oflags & O_CREAT ? KSYNC_OPEN_CREATE : 0) |
+		     (oflags & O_EXCL ? KSYNC_OPEN_EXCL : 0);
+	if (attr)
+		args.attr = *attr;
+
+	/* First, so that a failure cannot leave a persistent object behind. */
+	handle = calloc(1, sizeof(*handle));
+	if (!handle)
+		return -ENOMEM;
+	fd = ksync_device_call(KSYNC_IOC_OPEN, &args);
+	err = adopt(obj, handle, fd);
+	if (err && fd >= 0)
+		close(fd);
+	return err;
+}
+
+void ksync_close(struct ksync *obj)
+{
+	if (!obj)
+		return;
+	if (obj->page)
+		munmap(obj->page, obj->map_size);
+	close(obj->fd);
+	free(obj);
+}
+
+int ksync_unlink(const char *name)
+{
+	struct ksync_unlink_args args = { .name = user_ptr(name) };
+
+	return ksync_device_call(KSYNC_IOC_UNLINK, &args);
+}
+
+int ksync_fd(const struct ksync *obj)
+{
+	return obj->fd;
+}
+
+const struct ksync_attr *ksync_get_attr(const struct ksync *obj)
+{
+	return &obj->attr;
+}

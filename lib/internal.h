@@ -1,0 +1,152 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * What the library's files share. <linux/ksync_page.h> has the protocol.
+ *
+ * A fast path either succeeds, or changes nothing and leaves the call to the
+ * kernel. So only the kernel ever says no.
+ */
+#ifndef KSYNC_INTERNAL_H
+#define KSYNC_INTERNAL_H
+
+#include <errno.h>
+#include <stdbool.h>
+#include <sys/ioctl.h>
+
+#include <linux/ksync_page.h>
+
+#include "ksync.h"
+
+#define likely(x)	__builtin_expect(!!(x), 1)
+#define unlikely(x)	__builtin_expect(!!(x), 0)
+#define KSYNC_INLINE	static inline __attribute__((always_inline))
+#define KSYNC_SLOW	static __attribute__((noinline))
+
+#define NSEC_PER_SEC	1000000000
+
+#pragma GCC visibility push(hidden)
+
+struct ksync {
+	uint64_t serial; /* tells it from earlier handles that had this descriptor */
+	int fd;
+	struct ksync_attr attr;
+	struct ksync_page *page; /* mapped by the first thread that attaches */
+	size_t map_size;
+};
+
+/* Which fast path a thread has on an object. */
+enum path {
+	PATH_NONE,
+	PATH_MUTEX,
+	PATH_RWLOCK,
+	PATH_SEM,
+	PATH_OWNED_SEM,
+	PATH_BUFFER,
+	PATH_COND,
+};
+
+/* What one thread knows of one handle. */
+struct seat {
+	uint64_t serial;
+	struct ksync_page *page;
+	__u64 *slot; /* NULL if it has none */
+	char *cells;
+	uint32_t path;
+	uint32_t token; /* shifted into place */
+	uint32_t busy; /* likewise, its slot number */
+	uint32_t cell_mask;
+	uint32_t cell_size;
+	bool may_spin; /* there is another CPU for the other side to run on */
+};
+
+/* The thread's seats, by descriptor. A forked child finds them zeroed. */
+struct seat_table {
+	struct seat *seats;
+	size_t length;
+};
+
+extern __thread struct seat_table ksync_seats __attribute__((tls_model("initial-exec")));
+
+const struct seat *ksync_attach(struct ksync *obj);
+int ksync_open_device(void);
+int ksync_device_call(unsigned long request, void *args);
+int ksync_wait_args(unsigned int flags, const struct timespec *deadline, __u32 *args_flags,
+		    __u64 *deadline_ns);
+int ksync_acquire_ioctl(struct ksync *obj, unsigned int n, const uint64_t *amounts,
+			unsigned int flags, const struct timespec *deadline);
+
+#pragma GCC visibility pop
+
+KSYNC_INLINE const struct seat *seat_of(struct ksync *obj)
+{
+	size_t fd = (size_t)obj->fd;
+
+	if (likely(fd < ksync_seats.length && ksync_seats.seats[fd].serial == obj->serial))
+		return &ksync_seats.seats[fd];
+	return ksync_attach(obj);
+}
+
+static inline int call(int fd, unsigned long request, void *args)
+{
+	int ret = ioctl(fd, request, args);
+
+	return ret < 0 ? -errno : ret;
+}
+
+static inline __u64 user_ptr(const void *ptr)
+{
+	return (uintptr_t)ptr;
+}
+
+KSYNC_INLINE bool valid_deadline(const struct timespec *deadline)
+{
+	return likely(!deadline) || (unsigned long)deadline->tv_nsec < NSEC_PER_SEC;
+}
+
+/* Pairs with the release in swap_word(), or in the kernel's ksync_line_publish(). */
+KSYNC_INLINE __u64 load_word(const __u64 *word)
+{
+	return __atomic_load_n(word, __ATOMIC_ACQUIRE);
+}
+
+/* Acquires and releases: pairs with each load_word() and swap_word(), and ksync_line_read(). */
+KSYNC_INLINE bool swap_word(__u64 *word, __u64 expected, __u64 desired)
+{
+	return __atomic_compare_exchange_n(word, &expected, desired, false, __ATOMIC_SEQ_CST,
+					   __ATOMIC_RELAXED);
+}
+
+/* Whether an acquire may use the word: it is published, and has allowance left. */
+KSYNC_INLINE bool word_open(__u64 word)
+{
+	return !(word & KSYNC_WORD_SLOW) && word >= KSYNC_WORD_TURN;
+}
+
+/* The result of an acquire that has just committed. */
+KSYNC_INLINE int acquired(const struct seat *seat)
+{
+	return __atomic_load_n(&seat->page->abandoned, __ATOMIC_RELAXED) ? KSYNC_ABANDONED : 0;
+}
+
+/* Tries of a fast path before a caller that may be overtaken anyway enters the kernel. */
+#define SPIN_TRIES 64
+
+KSYNC_INLINE void cpu_relax(void)
+{
+#if defined(__x86_64__) || defined(__i386__)
+	__builtin_ia32_pause();
+#elif defined(__aarch64__)
+	__asm__ volatile("yield");
+#endif
+}
+
+/* Pauses, and says whether the word is worth another try. */
+KSYNC_INLINE bool keep_spinning(const struct seat *seat, unsigned int *tries)
+{
+	if (!seat->may_spin || ++*tries > SPIN_TRIES ||
+	    (load_word(&seat->page->state.word) & KSYNC_WORD_SLOW))
+		return false;
+	cpu_relax();
+	return true;
+}
+
+#endif /* KSYNC_INTERNAL_H */

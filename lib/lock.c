@@ -1,0 +1,188 @@
+// SPDX-License-Identifier: MIT
+/* Spinlocks, mutexes and rwlocks. */
+
+#include "internal.h"
+
+/* The bits of a word that say who has it, and whether the kernel does. */
+#define WORD_STATE (KSYNC_WORD_VALUE | KSYNC_WORD_SLOW)
+#define ONE_READ (1ULL << KSYNC_WORD_VALUE_SHIFT)
+
+KSYNC_INLINE bool word_free(__u64 word)
+{
+	return word_open(word) && !(word & KSYNC_WORD_VALUE);
+}
+
+KSYNC_INLINE bool fast_lock(const struct seat *seat)
+{
+	__u64 *state = &seat->page->state.word;
+	__u64 word = load_word(state);
+
+	return word_free(word) && swap_word(state, word, word - KSYNC_WORD_TURN + seat->token);
+}
+
+KSYNC_INLINE bool fast_unlock(const struct seat *seat)
+{
+	__u64 *state = &seat->page->state.word;
+	__u64 word = load_word(state);
+
+	return (word & WORD_STATE) == seat->token && swap_word(state, word, word - seat->token);
+}
+
+/*
+ * Looks at the other side after an intent. Both sides' swap and load are
+ * sequentially consistent, so of a reader and a writer at least one sees the other.
+ */
+KSYNC_INLINE __u64 load_other_side(const __u64 *word)
+{
+	return __atomic_load_n(word, __ATOMIC_SEQ_CST) & WORD_STATE;
+}
+
+/* Commits an intent or withdraws it. Either fails if the kernel has dropped it. */
+KSYNC_INLINE bool settle_intent(__u64 *word, __u64 intent, bool commit)
+{
+	__u64 settled = commit ? intent - KSYNC_WORD_INTENT - KSYNC_WORD_TURN :
+				 intent & ~KSYNC_WORD_VALUE;
+
+	return swap_word(word, intent, settled) && commit;
+}
+
+static bool fast_write_lock(const struct seat *seat)
+{
+	struct ksync_page *page = seat->page;
+	__u64 word = load_word(&page->state.word);
+	__u64 intent = word | KSYNC_WORD_INTENT | seat->token;
+	uint32_t slot, nr_slots;
+
+	if (!word_free(word) || !swap_word(&page->state.word, word, intent))
+		return false;
+
+	nr_slots = __atomic_load_n(&page->nr_slots, __ATOMIC_RELAXED);
+	for (slot = 0; slot < nr_slots && slot < KSYNC_SLOTS; slot++) {
+		if (load_other_side(&page->slots[slot].word))
+			break;
+	}
+	return settle_intent(&page->state.word, intent, slot == nr_slots);
+}
+
+KSYNC_INLINE bool fast_read_lock(const struct seat *seat)
+{
+	__u64 slot = load_word(seat->slot);
+	__u64 intent = slot | KSYNC_WORD_INTENT | ONE_READ;
+	__u64 depth = slot & KSYNC_WORD_VALUE;
+
+	if (!word_open(slot) || depth >= KSYNC_WORD_TOKEN)
+		return false;
+	if (depth)
+		return swap_word(seat->slot, slot, slot - KSYNC_WORD_TURN + ONE_READ);
+
+	return swap_word(seat->slot, slot, intent) &&
+	       settle_intent(seat->slot, intent,
+			     !(load_other_side(&seat->page->state.word) & ~KSYNC_WORD_READERS));
+}
+
+KSYNC_INLINE bool fast_read_unlock(const struct seat *seat)
+{
+	__u64 slot = load_word(seat->slot);
+
+	return (slot & KSYNC_WORD_TOKEN) && !(slot & KSYNC_WORD_SLOW) &&
+	       swap_word(seat->slot, slot, slot - ONE_READ);
+}
+
+static bool is_lock(const struct ksync *obj)
+{
+	return obj->attr.type == KSYNC_MUTEX || obj->attr.type == KSYNC_RWLOCK ||
+	       obj->attr.type == KSYNC_SPINLOCK;
+}
+
+KSYNC_SLOW int slow_lock(struct ksync *obj, unsigned int flags, const struct timespec *deadline)
+{
+	const struct seat *seat = seat_of(obj);
+	unsigned int tries = 0;
+
+	if (!valid_deadline(deadline))
+		return -EINVAL;
+	if (seat->path == PATH_RWLOCK && fast_write_lock(seat))
+		return acquired(seat);
+
+	/* With strict order a waiter must join the queue first, and spins there. */
+	if (seat->path == PATH_MUTEX && obj->attr.max_bypass && !flags) {
+		while (keep_spinning(seat, &tries)) {
+			if (fast_lock(seat))
+				return acquired(seat);
+		}
+	}
+	return is_lock(obj) ? ksync_acquire_ioctl(obj, 1, NULL, flags, deadline) : -EOPNOTSUPP;
+}
+
+KSYNC_INLINE int write_lock(struct ksync *obj, unsigned int flags, const struct timespec *deadline)
+{
+	const struct seat *seat = seat_of(obj);
+
+	if (likely(seat->path == PATH_MUTEX && valid_deadline(deadline) && fast_lock(seat)))
+		return acquired(seat);
+	return slow_lock(obj, flags, deadline);
+}
+
+KSYNC_INLINE int read_lock(struct ksync *obj, unsigned int flags, const struct timespec *deadline)
+{
+	const struct seat *seat = seat_of(obj);
+
+	if (likely(seat->path == PATH_RWLOCK && seat->slot && valid_deadline(deadline) &&
+		   fast_read_lock(seat)))
+		return acquired(seat);
+	return ksync_acquire_ioctl(obj, 1, NULL, flags | KSYNC_SHARED, deadline);
+}
+
+int ksync_lock(struct ksync *obj, const struct timespec *deadline)
+{
+	return write_lock(obj, 0, deadline);
+}
+
+int ksync_trylock(struct ksync *obj)
+{
+	return write_lock(obj, KSYNC_TRY, NULL);
+}
+
+int ksync_rdlock(struct ksync *obj, const struct timespec *deadline)
+{
+	return read_lock(obj, 0, deadline);
+}
+
+int ksync_tryrdlock(struct ksync *obj)
+{
+	return read_lock(obj, KSYNC_TRY, NULL);
+}
+
+KSYNC_SLOW int slow_unlock(struct ksync *obj)
+{
+	return is_lock(obj) ? call(obj->fd, KSYNC_IOC_UNLOCK, NULL) : -EOPNOTSUPP;
+}
+
+int ksync_unlock(struct ksync *obj)
+{
+	const struct seat *seat = seat_of(obj);
+
+	if (likely(seat->path == PATH_MUTEX)) {
+		if (likely(fast_unlock(seat)))
+			return 0;
+	} else if (seat->path == PATH_RWLOCK) {
+		if ((seat->slot && fast_read_unlock(seat)) || fast_unlock(seat))
+			return 0;
+	}
+	return slow_unlock(obj);
+}
+
+int ksync_repaired(struct ksync *obj)
+{
+	return call(obj->fd, KSYNC_IOC_REPAIRED, NULL);
+}
+
+int ksync_downgrade(struct ksync *obj)
+{
+	return call(obj->fd, KSYNC_IOC_DOWNGRADE, NULL);
+}
+
+int ksync_tryupgrade(struct ksync *obj)
+{
+	return call(obj->fd, KSYNC_IOC_TRY_UPGRADE, NULL);
+}

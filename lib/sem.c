@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: MIT
+/* Semaphores. */
+
+#include "internal.h"
+
+KSYNC_INLINE __u64 permits(unsigned int n)
+{
+	return (__u64)n << KSYNC_WORD_VALUE_SHIFT;
+}
+
+KSYNC_INLINE bool fast_plain_wait(const struct seat *seat, unsigned int n)
+{
+	__u64 *state = &seat->page->state.word;
+	__u64 word = load_word(state);
+
+	return word_open(word) && (word & KSYNC_WORD_VALUE) >= permits(n) &&
+	       swap_word(state, word, word - KSYNC_WORD_TURN - permits(n));
+}
+
+KSYNC_INLINE bool fast_plain_post(const struct seat *seat, unsigned int n, unsigned int max)
+{
+	__u64 *state = &seat->page->state.word;
+	__u64 word = load_word(state);
+
+	return !(word & KSYNC_WORD_SLOW) && (word & KSYNC_WORD_VALUE) + permits(n) <= permits(max) &&
+	       swap_word(state, word, word + permits(n));
+}
+
+/* Commits by changing the word to @next, and then brings the slot up to date. */
+KSYNC_INLINE bool commit_owned(const struct seat *seat, __u64 word, __u64 next, __u64 held)
+{
+	__u64 *state = &seat->page->state.word;
+
+	if ((word & KSYNC_WORD_BUSY) || !swap_word(state, word, next | seat->busy))
+		return false;
+	__atomic_store_n(seat->slot, held, __ATOMIC_RELAXED);
+	/* Pairs with the kernel's ksync_line_read(), after which it trusts the slot. */
+	__atomic_fetch_and(state, ~KSYNC_WORD_BUSY, __ATOMIC_RELEASE);
+	return true;
+}
+
+KSYNC_INLINE bool fast_owned_wait(const struct seat *seat, unsigned int n)
+{
+	__u64 word = load_word(&seat->page->state.word);
+
+	return word_open(word) && (word & KSYNC_WORD_PERMITS) >= permits(n) &&
+	       commit_owned(seat, word, word - KSYNC_WORD_TURN - permits(n),
+			    load_word(seat->slot) + n);
+}
+
+KSYNC_INLINE bool fast_owned_post(const struct seat *seat, unsigned int n)
+{
+	__u64 word = load_word(&seat->page->state.word);
+	__u64 held = load_word(seat->slot);
+
+	return !(word & KSYNC_WORD_SLOW) && held >= n &&
+	       commit_owned(seat, word, word + permits(n), held - n);
+}
+
+KSYNC_INLINE bool fast_wait(const struct seat *seat, unsigned int n)
+{
+	if (seat->path == PATH_SEM)
+		return fast_plain_wait(seat, n);
+	return seat->path == PATH_OWNED_SEM && fast_owned_wait(seat, n);
+}
+
+KSYNC_INLINE bool fast_post(const struct ksync *sem, const struct seat *seat, unsigned int n)
+{
+	if (seat->path == PATH_SEM)
+		return fast_plain_post(seat, n, sem->attr.max);
+	return seat->path == PATH_OWNED_SEM && fast_owned_post(seat, n);
+}
+
+/* Whether the permits are there, so that a try can only have collided with another. */
+static bool enough_free(const struct seat *seat, unsigned int n)
+{
+	__u64 mask = seat->path == PATH_SEM ? KSYNC_WORD_VALUE : KSYNC_WORD_PERMITS;
+
+	return (load_word(&seat->page->state.word) & mask) >= permits(n);
+}
+
+KSYNC_SLOW int slow_wait(struct ksync *sem, unsigned int n, unsigned int flags,
+			 const struct timespec *deadline)
+{
+	const struct seat *seat = seat_of(sem);
+	bool may_linger = sem->attr.max_bypass && !flags;
+	unsigned int tries = 0;
+
+	if (sem->attr.type != KSYNC_SEM)
+		return -EOPNOTSUPP;
+	if (!n || !valid_deadline(deadline))
+		return -EINVAL;
+
+	while (seat->path && (may_linger || enough_free(seat, n)) && keep_spinning(seat, &tries)) {
+		if (fast_wait(seat, n))
+			return acquired(seat);
+	}
+	return ksync_acquire_ioctl(sem, n, NULL, flags, deadline);
+}
+
+KSYNC_INLINE int wait_for(struct ksync *sem, unsigned int n, unsigned int flags,
+			  const struct timespec *deadline)
+{
+	const struct seat *seat = seat_of(sem);
+
+	if (likely(n && valid_deadline(deadline) && fast_wait(seat, n)))
+		return acquired(seat);
+	return slow_wait(sem, n, flags, deadline);
+}
+
+int ksync_sem_wait(struct ksync *sem, unsigned int n, const struct timespec *deadline)
+{
+	return wait_for(sem, n, 0, deadline);
+}
+
+int ksync_sem_trywait(struct ksync *sem, unsigned int n)
+{
+	return wait_for(sem, n, KSYNC_TRY, NULL);
+}
+
+KSYNC_SLOW int slow_post(struct ksync *sem, unsigned int n)
+{
+	struct ksync_release_args args = { .count = n };
+	const struct seat *seat = seat_of(sem);
+	unsigned int tries = 0;
+
+	if (sem->attr.type != KSYNC_SEM)
+		return -EOPNOTSUPP;
+	if (!n)
+		return -EINVAL;
+
+	while (seat->path && keep_spinning(seat, &tries)) {
+		if (fast_post(sem, seat, n))
+			return 0;
+	}
+	return call(sem->fd, n == 1 ? KSYNC_IOC_UNLOCK : KSYNC_IOC_RELEASE, &args);
+}
+
+int ksync_sem_post(struct ksync *sem, unsigned int n)
+{
+	if (likely(n && fast_post(sem, seat_of(sem), n)))
+		return 0;
+	return slow_post(sem, n);
+}
