@@ -106,7 +106,7 @@ TEST(operations_refuse_unknown_flags_and_padding)
 	const struct ksync_many_args many = { .nr_items = 1, .items = ptr_to_u64(&item) };
 
 	EXPECT_REFUSED(sem, KSYNC_IOC_ACQUIRE, acquire, flags, UNKNOWN_FLAG);
-	EXPECT_REFUSED(sem, KSYNC_IOC_ACQUIRE, acquire, flags, KSYNC_SHARED);
+	EXPECT_REFUSED(sem, KSYNC_IOC_ACQUIRE, acquire, deadline_ns, 1);
 	EXPECT_REFUSED(sem, KSYNC_IOC_ACQUIRE, acquire, amounts, ptr_to_u64(&info));
 	EXPECT_REFUSED(sem, KSYNC_IOC_RELEASE, release, flags, KSYNC_TRY);
 	EXPECT_REFUSED(buf, KSYNC_IOC_PUT, io, flags, KSYNC_SHARED);

@@ -13,7 +13,7 @@ FIXTURE(access) {
 FIXTURE_SETUP(access)
 {
 	SKIP_UNLESS_ROOT();
-	strcpy(self->name, unique_name("object"));
+	snprintf(self->name, sizeof(self->name), "%s", unique_name("object"));
 }
 
 FIXTURE_TEARDOWN_PARENT(access)
@@ -27,19 +27,20 @@ TEST_F(access, mode_decides_who_opens_and_who_sees)
 		unsigned int mode;
 		uid_t uid;
 		gid_t gid;
-		bool opens, sees;
+		int open_error;
+		bool sees;
 	} cases[] = {
-		{ 0,	ALICE,	BOB,	true,	true },
-		{ 0,	BOB,	ALICE,	false,	false },
-		{ 0,	0,	0,	true,	true },
-		{ 0660,	BOB,	ALICE,	true,	true },
-		{ 0660,	BOB,	BOB,	false,	false },
-		{ 0640,	BOB,	ALICE,	false,	true },
-		{ 0604,	BOB,	BOB,	false,	true },
-		{ 0602,	BOB,	BOB,	false,	false },
-		{ 0666,	BOB,	BOB,	true,	true },
-		{ 0606,	BOB,	ALICE,	false,	false },
-		{ 0466,	ALICE,	ALICE,	false,	true },
+		{ 0,	ALICE,	BOB,	0,		true },
+		{ 0,	BOB,	ALICE,	-EACCES,	false },
+		{ 0,	0,	0,	0,		true },
+		{ 0660,	BOB,	ALICE,	0,		true },
+		{ 0660,	BOB,	BOB,	-EACCES,	false },
+		{ 0640,	BOB,	ALICE,	-EACCES,	true },
+		{ 0604,	BOB,	BOB,	-EACCES,	true },
+		{ 0602,	BOB,	BOB,	-EACCES,	false },
+		{ 0666,	BOB,	BOB,	0,		true },
+		{ 0606,	BOB,	ALICE,	-EACCES,	false },
+		{ 0466,	ALICE,	ALICE,	-EACCES,	true },
 	};
 
 	umask(0777);
@@ -50,8 +51,7 @@ TEST_F(access, mode_decides_who_opens_and_who_sees)
 		obj = create_object(self->name, (struct ksync_attr){ .mode = cases[i].mode });
 		EXPECT_EQ(ALICE, info_of(obj).uid);
 		switch_user(cases[i].uid, cases[i].gid);
-		EXPECT_EQ(cases[i].opens ? 0 : -EACCES, try_open(self->name, 0, NULL))
-			TH_LOG("case %zu", i);
+		EXPECT_EQ(cases[i].open_error, try_open(self->name, 0, NULL)) TH_LOG("case %zu", i);
 		EXPECT_EQ(cases[i].sees, is_visible(info_of(obj).id)) TH_LOG("case %zu", i);
 		ksync_close(obj);
 	}

@@ -90,10 +90,9 @@ TEST_F(bad_copy, get_leaves_the_message)
 	ASSERT_TRUE(actor_waits(clumsy, self->buf) || !self->memory);
 	ASSERT_TRUE(BLOCKS(next, op_receive, self->buf));
 	ASSERT_EQ(0, RUN(op_send, self->buf, .n = 3));
-	ASSERT_EQ(0, RUN(op_send, self->buf, .n = 4));
 	ASSERT_EQ(variant->error, actor_result(clumsy));
 	ASSERT_EQ(3, actor_result(next));
-	ASSERT_EQ(4, RUN(op_receive, self->buf, TRY));
+	ASSERT_EQ(-EAGAIN, RUN(op_receive, self->buf, TRY));
 }
 
 TEST(bad_put_takes_no_room)
@@ -195,12 +194,15 @@ VARIANTS_BY_ROUTE(stalled, producer);
 
 FIXTURE_SETUP(stalled)
 {
+	int err;
+
 	use_route(variant->route);
 	self->buf = NEW_OBJECT(KSYNC_BUFFER, .capacity = 2);
 	self->trap = shared_alloc(sizeof(*self->trap));
 	self->producer = actor_process();
 	self->trapper = actor_thread_in(self->producer);
-	if (ASK(self->trapper, op_set_trap, NULL, .arg = self->trap))
+	err = ASK(self->trapper, op_set_trap, NULL, .arg = self->trap);
+	if (err)
 		SKIP(return, "needs userfaultfd");
 	START(self->producer, op_put_trapped, self->buf, .arg = self->trap);
 	ASK(self->trapper, op_await_trap, NULL, .arg = self->trap);

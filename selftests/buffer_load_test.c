@@ -126,7 +126,7 @@ TEST_F(load, every_message_arrives_once)
 	for (int i = 0; i < NR_PEERS; i++)
 		ASSERT_EQ(-EPIPE, actor_result(consumers[i]));
 	for (unsigned int id = 0; id < variant->nr_messages; id++) {
-		ASSERT_EQ(1, tally->received[id])
+		ASSERT_EQ(1, atomic_load(&tally->received[id]))
 			TH_LOG("message %u", id);
 	}
 }

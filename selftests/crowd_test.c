@@ -142,7 +142,7 @@ static void spin_until(uint64_t ns)
  * Checks that the gate went either to the waiter or to nobody, and takes it
  * back. Returns how much later the next grant should come for a closer race.
  */
-static int64_t judge_race(struct __test_metadata *_metadata, FIXTURE_DATA(crowd) *self,
+static int64_t judge_race(struct __test_metadata *_metadata, FIXTURE_DATA(crowd) * const self,
 			  struct actor *waiter, int error, int round)
 {
 	const int64_t step_ns = 400 * NS_PER_US / (round + 1);

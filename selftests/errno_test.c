@@ -108,7 +108,7 @@ TEST(eopnotsupp_from_the_library)
 	EXPECT_EQ(-EOPNOTSUPP, ksync_unlock(buf));
 	EXPECT_EQ(-EOPNOTSUPP, ksync_sem_post(buf, 1));
 	EXPECT_EQ(-EOPNOTSUPP, ksync_cond_signal(lock));
-	EXPECT_EQ(-EINVAL, ksync_rdlock(lock, NULL));
+	EXPECT_EQ(-EOPNOTSUPP, ksync_rdlock(lock, NULL));
 	EXPECT_EQ(0, info_of(lock).nr_holders);
 	EXPECT_EQ(7, RUN(op_get, buf));
 }

@@ -30,7 +30,7 @@ FIXTURE_TEARDOWN(fast)
 }
 
 /* Whether a new process, after its first time, passes the open gate without the kernel. */
-static bool passes_in_user_space(struct ksync *obj, const FIXTURE_VARIANT(fast) *variant)
+static bool passes_in_user_space(struct ksync *obj, const FIXTURE_VARIANT(fast) * const variant)
 {
 	const uint64_t deadline = after_ms(60000);
 	const pid_t child = fork_bound();

@@ -24,7 +24,7 @@ FIXTURE_TEARDOWN_PARENT(limit)
 		MUST(write_text(self->path, "%s", self->usual));
 }
 
-static void lower(FIXTURE_DATA(limit) *self, const char *parameter, long value)
+static void lower(FIXTURE_DATA(limit) * const self, const char *parameter, long value)
 {
 	snprintf(self->usual, sizeof(self->usual), "%s", read_text(PARAMETERS "%s", parameter));
 	snprintf(self->path, sizeof(self->path), PARAMETERS "%s", parameter);

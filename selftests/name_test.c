@@ -10,7 +10,7 @@ FIXTURE(named) {
 
 FIXTURE_SETUP(named)
 {
-	strcpy(self->name, unique_name("object"));
+	snprintf(self->name, sizeof(self->name), "%s", unique_name("object"));
 }
 
 FIXTURE_TEARDOWN_PARENT(named)

@@ -74,7 +74,7 @@ FIXTURE_TEARDOWN(step)
 }
 
 /* A victim that has used both objects, so that its next call takes the fast path. */
-static struct stepper *new_victim(FIXTURE_DATA(step) *self)
+static struct stepper *new_victim(FIXTURE_DATA(step) * const self)
 {
 	struct stepper *victim;
 

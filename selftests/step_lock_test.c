@@ -75,7 +75,7 @@ FIXTURE_TEARDOWN(step)
 }
 
 /* Pauses the victim on its way in or out. True if that is after the last instruction. */
-static bool pause_at(FIXTURE_DATA(step) *self, struct stepper *victim, bool leaving,
+static bool pause_at(FIXTURE_DATA(step) * const self, struct stepper *victim, bool leaving,
 		     unsigned int steps)
 {
 	MUST(actor_call(victim->actor, &self->enter));
@@ -85,7 +85,7 @@ static bool pause_at(FIXTURE_DATA(step) *self, struct stepper *victim, bool leav
 }
 
 /* Asserts that the victim left nothing behind, and repairs. Returns how many died holding. */
-static int check_free(struct __test_metadata *_metadata, FIXTURE_DATA(step) *self,
+static int check_free(struct __test_metadata *_metadata, FIXTURE_DATA(step) * const self,
 		      int after_death)
 {
 	const long result = RUN(op_acquire, self->obj, self->n, KSYNC_TRY);

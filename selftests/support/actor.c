@@ -168,13 +168,16 @@ long actor_call(struct actor *actor, const struct call *call)
 
 bool actor_waits(const struct actor *actor, struct ksync *obj)
 {
-	bool queued = false;
+	struct patience patience = { 0 };
 
-	if (!EVENTUALLY(actor_done(actor) || (queued = queue_position(obj, actor->tid) >= 0))) {
-		log_object(obj);
-		die("actor %d neither returns nor queues", actor->tid);
-	}
-	return queued;
+	do {
+		if (actor_done(actor))
+			return false;
+		if (queue_position(obj, actor->tid) >= 0)
+			return true;
+	} while (keep_waiting(&patience));
+	log_object(obj);
+	die("actor %d neither returns nor queues", actor->tid);
 }
 
 bool actor_queued(const struct actor *actor, struct ksync *obj)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <sys/ptrace.h>
+#include <sys/user.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -38,6 +39,61 @@ static void expect_trap(pid_t pid, int sig)
 		die("stepping %d gave status %#x", pid, status);
 }
 
+#ifdef __x86_64__
+
+#define DEBUG_REGISTER(n)	offsetof(struct user, u_debugreg[n])
+
+/* Where the call was after each number of steps, as far as the sweep has come. */
+static long trail[MAX_STEPS + 1];
+static unsigned int trail_length;
+
+static void extend_trail(pid_t pid, unsigned int steps)
+{
+	trail[steps] = MUST(ptrace(PTRACE_PEEKUSER, pid, offsetof(struct user, regs.rip), NULL));
+	trail_length = steps + 1;
+}
+
+static bool is_first_visit(unsigned int steps)
+{
+	for (unsigned int i = 0; i < steps; i++) {
+		if (trail[i] == trail[steps])
+			return false;
+	}
+	return true;
+}
+
+/*
+ * Stepping from the start each time makes a sweep quadratic, so this runs to a
+ * breakpoint on the known trail. Returns how many of the steps that saves.
+ */
+static unsigned int take_shortcut(pid_t pid, unsigned int steps)
+{
+	unsigned int saved = steps == trail_length && steps ? steps - 1 : 0;
+
+	while (!is_first_visit(saved))
+		saved--;
+	if (!saved || ptrace(PTRACE_POKEUSER, pid, DEBUG_REGISTER(0), trail[saved]))
+		return 0;
+	MUST(ptrace(PTRACE_POKEUSER, pid, DEBUG_REGISTER(7), 1L));
+	MUST(ptrace(PTRACE_CONT, pid, NULL, NULL));
+	expect_trap(pid, SIGTRAP);
+	MUST(ptrace(PTRACE_POKEUSER, pid, DEBUG_REGISTER(7), 0L));
+	return saved;
+}
+
+#else
+
+static void extend_trail(pid_t pid, unsigned int steps)
+{
+}
+
+static unsigned int take_shortcut(pid_t pid, unsigned int steps)
+{
+	return 0;
+}
+
+#endif
+
 bool stepper_pause(struct stepper *stepper, const struct call *call, unsigned int steps)
 {
 	const pid_t pid = stepper->actor->pid;
@@ -49,10 +105,11 @@ bool stepper_pause(struct stepper *stepper, const struct call *call, unsigned in
 	MUST(ptrace(PTRACE_SEIZE, pid, NULL, NULL));
 	START(stepper->actor, op_stepped, call->obj, .arg = stepper);
 	expect_trap(pid, SIGSTOP);
-	while (steps-- && !stepper->returned) {
+	for (unsigned int i = take_shortcut(pid, steps); i < steps && !stepper->returned; i++) {
 		MUST(ptrace(PTRACE_SINGLESTEP, pid, NULL, NULL));
 		expect_trap(pid, SIGTRAP);
 	}
+	extend_trail(pid, steps);
 	return stepper->returned;
 }
 

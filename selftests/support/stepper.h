@@ -12,7 +12,10 @@ struct stepper {
 };
 
 struct stepper *stepper_new(void);
-/* Starts a call and pauses it after so many instructions. True if it has returned by then. */
+/*
+ * Starts a call and pauses it after so many instructions. True if it has
+ * returned by then. A sweep counts steps up from 0, with the same call.
+ */
 bool stepper_pause(struct stepper *stepper, const struct call *call, unsigned int steps);
 /* Lets the call run on, as any other call of the actor. */
 void stepper_resume(const struct stepper *stepper);
