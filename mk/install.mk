@@ -28,7 +28,12 @@ USER_FILES := \
 	$(call to,$(INCLUDEDIR)/linux,$(B)/include/linux/ksync.h) \
 	$(call to,$(DATADIR)/bash-completion/completions,cli/ksync.bash:ksync) \
 	$(foreach n,1 2 3 4 5 6 7 8 9,$(call to,$(DATADIR)/man/man$(n),$(wildcard docs/man/*.$(n))))
-LIBRARY_LINKS := $(LIBDIR)/$(SONAME) $(LIBDIR)/libksync.so
+# TARGET:LINK pairs. A manual page is also found under each other name in its NAME section.
+aliases = $(filter-out $(basename $(notdir $(1))),$(shell \
+	sed -n '/^\.SH "\?NAME/,/\\-/{/^\./d; s/\\-.*//; s/\\%//g; s/,/ /g; p}' $(1)))
+LINKS = $(foreach l,$(SONAME) libksync.so,$(notdir $(SHARED_LIB)):$(LIBDIR)/$(l)) \
+	$(foreach p,$(wildcard docs/man/*.3),$(foreach a,$(call aliases,$(p)),\
+		$(notdir $(p)):$(DATADIR)/man/man3/$(a).3))
 BOOT_FILES := \
 	$(call to,$(UDEVDIR),packaging/60-ksync.rules) \
 	$(call to,$(SYSTEMDIR)/modules-load.d,packaging/modules-load.conf:ksync.conf)
@@ -64,7 +69,7 @@ install: install-user $(if $(WANT_MODULE),install-module)
 
 install-user: $(foreach f,$(USER_FILES),$(call source,$(f)))
 	$(call install_files,$(USER_FILES))
-	$(Q)$(foreach l,$(LIBRARY_LINKS),ln -sf $(notdir $(SHARED_LIB)) "$(DESTDIR)$(l)" &&) true
+	$(Q)$(foreach l,$(LINKS),ln -sf $(call source,$(l)) "$(DESTDIR)$(call destination,$(l))" &&) true
 	$(call refresh,ldconfig)
 
 install-module: $(NATIVE_MODULE)
@@ -77,7 +82,7 @@ install-dkms:
 
 uninstall:
 	$(if $(wildcard /var/lib/dkms/ksync/$(VERSION)),$(call refresh,dkms remove ksync/$(VERSION) --all))
-	$(Q)rm -f $(foreach f,$(USER_FILES) $(LIBRARY_LINKS) $(BOOT_FILES) $(MODULE_FILE) $(DKMS_FILES),\
+	$(Q)rm -f $(foreach f,$(USER_FILES) $(LINKS) $(BOOT_FILES) $(MODULE_FILE) $(DKMS_FILES),\
 		"$(DESTDIR)$(call destination,$(f))")
 	$(Q)[ ! -d "$(DESTDIR)$(DKMSDIR)" ] || find "$(DESTDIR)$(DKMSDIR)" -type d -empty -delete
 	$(call refresh,ldconfig)

@@ -23,6 +23,15 @@ have() {
 	command -v "$1" >/dev/null
 }
 
+as_root() {
+	if ((EUID == 0)); then
+		"$@"
+	else
+		have sudo || die "run this as root: $*"
+		sudo "$@"
+	fi
+}
+
 # Prints the comment at the head of the running script.
 usage() {
 	sed -n '3,/^[^#]/s/^# \{0,1\}//p' "$0"
@@ -51,4 +60,10 @@ cached() {
 # bzimage_field FILE OFFSET BYTES: a number from an x86 kernel image's header.
 bzimage_field() {
 	od -An -j "$2" -N "$3" -t "u$3" "$1" | tr -d ' '
+}
+
+image_release() {
+	(($(bzimage_field "$1" 0x202 4) == 0x53726448)) || die "$1 is not an x86 kernel image"
+	dd if="$1" bs=1 skip=$(($(bzimage_field "$1" 0x20e 2) + 512)) count=128 status=none |
+		tr '\0' ' ' | awk 'NR == 1 { print $1 }'
 }
