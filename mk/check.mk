@@ -54,8 +54,8 @@ coverage:
 	$(Q)scripts/coverage $(TESTS)
 
 bench:
-	$(call prepare,test,lib cli tools)
-	$(Q)$(if $(KERNEL),KERNEL=$(KERNEL)) selftests/bench/run $(ARGS)
+	$(call prepare,bench,lib cli tools)
+	$(Q)selftests/bench/run $(ARGS)
 
 verify:
 	$(Q)scripts/setup verify

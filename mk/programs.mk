@@ -16,7 +16,9 @@ FLAGS_lib := -Imodule/uapi
 FLAGS_cli = $(patsubst -I%,-isystem %,$(filter-out -D_XOPEN_SOURCE%,$(shell \
 	    $(PKG_CONFIG) --cflags $(CLI_PACKAGES))))
 FLAGS_examples := -pthread -Iexamples -Iexamples/common
-FLAGS_selftests := -pthread -Imodule/uapi -Iselftests -Iselftests/support -isystem $(B)/obj/kselftest
+# The harness's fixtures expand to functions without prototypes.
+FLAGS_selftests := -pthread -Imodule/uapi -Iselftests -Iselftests/support -isystem $(B)/obj/kselftest \
+		   -Wno-missing-prototypes
 flags = $(BASE_FLAGS) $(FLAGS_$(firstword $(subst /, ,$(1))))
 
 # $(call objects,GLOBS[,VARIANT])
