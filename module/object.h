@@ -4,6 +4,7 @@
 
 #include <linux/kref.h>
 #include <linux/ksync.h>
+#include <linux/ktime.h>
 #include <linux/mutex.h>
 #include <linux/rbtree.h>
 
