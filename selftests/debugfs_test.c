@@ -80,7 +80,7 @@ TEST_F(debugfs, shows_the_state_of_each_type)
 
 	ASSERT_EQ(0, RUN(op_acquire, spinlock, .flags = KSYNC_PROCESS));
 	EXPECT_TRUE(matches(paragraph("objects", spinlock),
-			    "spinlock * flags=isolated\n*  holder: pid=%d tid=0 * process\n*",
+			    "spinlock * flags=isolated*\n  holder: pid=%d tid=0 * process\n*",
 			    getpid()));
 	ASSERT_EQ(0, RUN(op_acquire, sem, .n = 2));
 	EXPECT_TRUE(matches(paragraph("objects", sem), "sem *\n  state: value=3 max=9\n*"));

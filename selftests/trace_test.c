@@ -67,14 +67,14 @@ TEST_F(trace, life_of_a_lock)
 	ASSERT_EQ(0, ksync_unlock(lock));
 
 	EXPECT_TRUE(matches(events_of(self->instance, lock),
-			    "grant type=2 %s what=1 count=1 result=0 waited_ns=0 name=%s\n"
+			    "grant type=2 %s what=1 count=1 held=* result=0 waited_ns=0 name=%s\n"
 			    "wait type=2 %s what=1 *\n"
 			    "wait type=2 %s what=1 *\n"
-			    "timeout type=2 %s what=1 count=1 result=%d waited_ns=[1-9]*\n"
+			    "timeout type=2 %s what=1 count=1 held=* result=%d waited_ns=[1-9]*\n"
 			    "release type=2 %s what=1 *\n"
-			    "grant type=2 %s what=1 count=1 result=0 waited_ns=[1-9]*\n"
+			    "grant type=2 %s what=1 count=1 held=* result=0 waited_ns=[1-9]*\n"
 			    "death type=2 %s what=1 *\n"
-			    "grant type=2 %s what=1 count=1 result=1 *\n"
+			    "grant type=2 %s what=1 count=1 held=* result=1 *\n"
 			    "release type=2 %s what=1 *",
 			    first, name, second, third, third, -EINTR, first, second, second,
 			    who(getpid(), gettid(), true), who(getpid(), 0, true)));

@@ -220,7 +220,5 @@ long op_get(const struct call *call)
 
 	if (len < 0)
 		return len;
-	if (len != sizeof(msg))
-		die("got a message of %zd bytes", len);
-	return msg;
+	return len == sizeof(msg) ? (long)msg : -EBADMSG;
 }

@@ -41,7 +41,8 @@ static void expect_trap(pid_t pid, int sig)
 
 #ifdef __x86_64__
 
-#define DEBUG_REGISTER(n)	offsetof(struct user, u_debugreg[n])
+#define IP	offsetof(struct user, regs.rip)
+#define INT3	0xcc
 
 /* Where the call was after each number of steps, as far as the sweep has come. */
 static long trail[MAX_STEPS + 1];
@@ -49,7 +50,7 @@ static unsigned int trail_length;
 
 static void extend_trail(pid_t pid, unsigned int steps)
 {
-	trail[steps] = MUST(ptrace(PTRACE_PEEKUSER, pid, offsetof(struct user, regs.rip), NULL));
+	trail[steps] = MUST(ptrace(PTRACE_PEEKUSER, pid, IP, NULL));
 	trail_length = steps + 1;
 }
 
@@ -69,15 +70,18 @@ static bool is_first_visit(unsigned int steps)
 static unsigned int take_shortcut(pid_t pid, unsigned int steps)
 {
 	unsigned int saved = steps == trail_length && steps ? steps - 1 : 0;
+	long code;
 
 	while (!is_first_visit(saved))
 		saved--;
-	if (!saved || ptrace(PTRACE_POKEUSER, pid, DEBUG_REGISTER(0), trail[saved]))
+	if (!saved)
 		return 0;
-	MUST(ptrace(PTRACE_POKEUSER, pid, DEBUG_REGISTER(7), 1L));
+	code = ptrace(PTRACE_PEEKTEXT, pid, trail[saved], NULL);
+	MUST(ptrace(PTRACE_POKETEXT, pid, trail[saved], (code & ~0xffL) | INT3));
 	MUST(ptrace(PTRACE_CONT, pid, NULL, NULL));
 	expect_trap(pid, SIGTRAP);
-	MUST(ptrace(PTRACE_POKEUSER, pid, DEBUG_REGISTER(7), 0L));
+	MUST(ptrace(PTRACE_POKETEXT, pid, trail[saved], code));
+	MUST(ptrace(PTRACE_POKEUSER, pid, IP, trail[saved]));
 	return saved;
 }
 
