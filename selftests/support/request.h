@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: MIT */
+#ifndef SUPPORT_REQUEST_H
+#define SUPPORT_REQUEST_H
+
+#include <ksync.h>
+
+/*
+ * Does through the library what the ioctl would do, so that a generated call
+ * can take either route. The thread's route must not be ROUTE_IOCTL. mutex is
+ * for conditions. -ENOTTY: the request is not an operation on objects.
+ */
+long library_request(struct ksync *obj, struct ksync *mutex, unsigned long request, void *arg);
+
+#endif /* SUPPORT_REQUEST_H */

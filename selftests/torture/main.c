@@ -1,0 +1,226 @@
+// SPDX-License-Identifier: MIT
+/* The supervisor: options, rounds and the report. */
+#include <errno.h>
+#include <err.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "tool.h"
+#include "torture.h"
+
+#define ROUND_NS	NS_PER_S
+#define TICK_US		10000
+#define WATCHDOG_S	120
+
+struct arena *arena;
+int arena_fd;
+
+static uint64_t seconds, kills, started_ns;
+static char trace_instance[64];
+
+static void map_arena(void)
+{
+	arena = mmap(NULL, sizeof(*arena), PROT_READ | PROT_WRITE, MAP_SHARED, arena_fd, 0);
+	if (arena == MAP_FAILED)
+		err(EXIT_FAILURE, "mmap");
+}
+
+static void create_arena(uint64_t seed)
+{
+	arena_fd = memfd_create("ksync-torture", 0);
+	if (arena_fd < 0 || ftruncate(arena_fd, sizeof(*arena)))
+		err(EXIT_FAILURE, "memfd");
+	map_arena();
+	arena->seed = seed;
+	arena->supervisor = getpid();
+	for (unsigned int object = 0; object < nr_objects; object++) {
+		arena->shadows[object].at_least = specs[object].attr.value;
+		arena->shadows[object].at_most = specs[object].attr.value;
+	}
+	self = &arena->records[SUPERVISOR];
+	self->tid = getpid();
+	seed_dice(seed);
+}
+
+static __attribute__((noreturn)) void resume(const char *state)
+{
+	int worker, has_process_holds;
+
+	if (sscanf(state, "%d,%d,%d", &arena_fd, &worker, &has_process_holds) != 3)
+		errx(EXIT_FAILURE, "--resume is for workers");
+	map_arena();
+	resume_worker(worker, has_process_holds);
+}
+
+/* Runs the tracepoints, where there is tracefs, into a buffer that disturbs nobody. */
+static void set_tracepoints(bool on)
+{
+	char path[128];
+
+	snprintf(path, sizeof(path), "%s/events/ksync/enable", trace_instance);
+	write_text(path, "%d", on);
+}
+
+static void print_counts(void)
+{
+	static const char *const labels[] = {
+		[COUNT_OPERATIONS] = "operations",
+		[COUNT_IOCTLS] = "  by plain ioctl",
+		[COUNT_HOLDS] = "holds checked for exclusion",
+		[COUNT_PROCESS_HOLDS] = "  by processes",
+		[COUNT_ALL] = "acquire-alls granted",
+		[COUNT_ANY] = "acquire-anys granted",
+		[COUNT_ORDERS] = "grants checked for order",
+		[COUNT_MESSAGES] = "messages checked",
+		[COUNT_WAKEUPS] = "condition wake-ups checked",
+		[COUNT_POLLS] = "polls",
+		[COUNT_SNAPSHOTS] = "snapshots checked",
+		[COUNT_TIMEOUTS] = "time-outs",
+		[COUNT_INTERRUPTS] = "interrupted waits",
+		[COUNT_DEADLOCKS] = "deadlocks refused",
+		[COUNT_MISRANKED] = "acquires refused for rank",
+		[COUNT_KILLS] = "kills",
+		[COUNT_THREAD_EXITS] = "thread exits while holding",
+		[COUNT_EXECS] = "execs while holding",
+		[COUNT_FORKS] = "forks while holding",
+		[COUNT_ORPHANED] = "holds recovered from the dead",
+		[COUNT_REPAIRS] = "abandoned objects repaired",
+		[COUNT_STOPS] = "stops",
+		[COUNT_SIGNALS] = "signals",
+		[COUNT_BREAKS] = "waits broken",
+		[COUNT_REVOKES] = "holds revoked",
+		[COUNT_UNLINKS] = "names unlinked",
+		[COUNT_AUDITS] = "audits",
+	};
+
+	for (unsigned int counter = 0; counter < NR_COUNTERS; counter++) {
+		uint64_t sum = 0;
+
+		for (unsigned int i = 0; i < NR_RECORDS; i++)
+			sum += arena->records[i].counts[counter];
+		printf("%12" PRIu64 "  %s\n", sum, labels[counter]);
+	}
+}
+
+static void print_verdict(void)
+{
+	printf("%s after %.0f s with seed %" PRIu64 "%s%s\n", arena->failed ? "FAILED" : "passed",
+	       (now_ns() - started_ns) / 1e9, arena->seed, arena->failed ? ": " : "",
+	       arena->failure);
+}
+
+static void report(void)
+{
+	if (arena->failed) {
+		/* First as well as last: a stuck module may never let debugfs be read. */
+		print_verdict();
+		print_debugfs("objects");
+		print_debugfs("graph");
+		print_debugfs("deadlocks");
+	}
+	stop_workers();
+	unlink_scratch_names();
+	rmdir(trace_instance);
+	print_counts();
+	print_verdict();
+}
+
+/* The report is not safe in a handler, and may hang. The second alarm then ends it. */
+static void give_up(int signo)
+{
+	signal(SIGALRM, SIG_DFL);
+	alarm(WATCHDOG_S);
+	fail("%s", signo == SIGALRM ? "stall: the supervisor is stuck" : strsignal(signo));
+}
+
+static void give_up_on_signals(void)
+{
+	static const int signals[] = { SIGALRM, SIGABRT, SIGINT, SIGTERM };
+	const struct sigaction action = { .sa_handler = give_up, .sa_flags = SA_NODEFER };
+
+	for (unsigned int i = 0; i < LENGTH_OF(signals); i++)
+		sigaction(signals[i], &action, NULL);
+}
+
+static bool is_done(void)
+{
+	return now_ns() - started_ns >= seconds * NS_PER_S && self->counts[COUNT_KILLS] >= kills;
+}
+
+static void run_round(unsigned int round)
+{
+	uint64_t end_ns = now_ns() + ROUND_NS;
+	unsigned int nr_hot = 1 + roll(NR_HOT);
+
+	alarm(WATCHDOG_S);
+	/* The catalogue comes round in turn, so that a short run misses little. */
+	for (unsigned int i = 0; i < NR_HOT; i++)
+		arena->hot[i] = i >= nr_hot ? arena->hot[i % nr_hot] :
+				i ? roll(nr_objects) : (arena->seed + round) % nr_objects;
+	arena->calm = round % 4 == 3;
+	arena->frantic = round % 3 == 1;
+	set_tracepoints(round % 5 == 4);
+	end_audit();
+	while (now_ns() < end_ns && !is_done()) {
+		usleep(roll(TICK_US));
+		check_workers();
+		feed_waiters();
+		disturb();
+	}
+}
+
+static void supervise(void)
+{
+	open_objects(O_CREAT | O_EXCL);
+	arena->audit = 1;
+	start_workers();
+	for (unsigned int round = 0; !is_done(); round++) {
+		run_round(round);
+		audit();
+	}
+	stop_workers();
+	while (wait(NULL) > 0)
+		;
+	audit_objects();
+	unlink_scratch_names();
+	close_objects();
+	audit_leaks();
+}
+
+int main(int argc, char **argv)
+{
+	uint64_t seed = now_ns() % 1000000000;
+	const struct number_option options[] = {
+		{ "seed", &seed, "decides each thread's choices, though not their timing" },
+		{ "seconds", &seconds, "run at least this long; default 10 without --kills" },
+		{ "kills", &kills, "run until this many workers have been killed" },
+		{ 0 }
+	};
+
+	if (argc == 3 && !strcmp(argv[1], "--resume"))
+		resume(argv[2]);
+	parse_numbers(argc, argv, "Use ksync objects at random amid kills, and check invariants.",
+		      options);
+	if (!seconds && !kills)
+		seconds = 10;
+
+	setlinebuf(stdout);
+	printf("seed %" PRIu64 "\n", seed);
+	create_arena(seed);
+	snprintf(trace_instance, sizeof(trace_instance),
+		 "/sys/kernel/tracing/instances/ksync-torture-%d", getpid());
+	mkdir(trace_instance, 0700);
+	prctl(PR_SET_CHILD_SUBREAPER, 1);
+	started_ns = now_ns();
+	atexit(report);
+	give_up_on_signals();
+	supervise();
+	return EXIT_SUCCESS;
+}

@@ -1,0 +1,251 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Workers use a fixed set of objects at random while a supervisor kills, stops
+ * and signals them. They record what they do in a shared arena. A record is
+ * made after the acquire and struck before the release, and a victim is marked
+ * before it is hit, so a check can miss a fault but cannot invent one.
+ */
+#ifndef TORTURE_H
+#define TORTURE_H
+
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#include <ksync.h>
+
+#include "dice.h"
+#include "call.h"
+#include "request.h"
+
+#define NR_WORKERS	7
+#define NR_PAIRS	4	/* the first workers have two threads */
+#define NR_THREADS	(NR_WORKERS + NR_PAIRS)
+#define SUPERVISOR	NR_THREADS
+#define NR_RECORDS	(NR_THREADS + 1)
+#define OBJECTS_MAX	48
+#define NR_HOT		8
+#define NR_KINDS	3
+#define PERMITS_AT_ONCE	3
+#define SEEN_WINDOW	256
+
+/* Both are ignored by default, so a worker survives them in the midst of exec. */
+#define SIG_INTERRUPT	SIGURG
+#define SIG_RESTART	SIGWINCH
+
+enum role {
+	ROLE_HELD,	/* anything with holders */
+	ROLE_MONITOR,	/* a mutex; the next object is its condition */
+	ROLE_CONDITION,
+	ROLE_PERMITS,	/* a plain semaphore */
+	ROLE_BUFFER,
+};
+
+struct spec {
+	const char *name;
+	enum role role;
+	struct ksync_attr attr;
+	/* A monitor that is also signalled from outside, and revoked. */
+	bool unruly;
+};
+
+/* Amounts, a byte for each kind. Everything but a pool has one kind. */
+typedef uint32_t share_t;
+
+static inline unsigned int share_of(share_t share, unsigned int kind)
+{
+	return (share >> (8 * kind)) & 0xff;
+}
+
+struct hold {
+	share_t share;
+	uint16_t epoch;		/* the object's, before the acquire began */
+	uint16_t version;
+} __attribute__((aligned(8)));
+
+enum counter {
+	COUNT_OPERATIONS,
+	COUNT_IOCTLS,
+	COUNT_HOLDS,
+	COUNT_PROCESS_HOLDS,
+	COUNT_ALL,
+	COUNT_ANY,
+	COUNT_ORDERS,
+	COUNT_MESSAGES,
+	COUNT_WAKEUPS,
+	COUNT_POLLS,
+	COUNT_SNAPSHOTS,
+	COUNT_TIMEOUTS,
+	COUNT_INTERRUPTS,
+	COUNT_DEADLOCKS,
+	COUNT_MISRANKED,
+	COUNT_KILLS,
+	COUNT_THREAD_EXITS,
+	COUNT_EXECS,
+	COUNT_FORKS,
+	COUNT_ORPHANED,
+	COUNT_REPAIRS,
+	COUNT_STOPS,
+	COUNT_SIGNALS,
+	COUNT_BREAKS,
+	COUNT_REVOKES,
+	COUNT_UNLINKS,
+	COUNT_AUDITS,
+	NR_COUNTERS
+};
+
+/* What a thread waits for without limit, and no holder owes it. */
+enum need { NEED_NOTHING, NEED_SUPPLY, NEED_ROOM };
+
+/* One thread's place in the arena; its replacements inherit it. */
+struct record {
+	_Atomic pid_t tid;
+	atomic_bool leaving;		/* an exec is about to end it */
+	atomic_uint resting;		/* the audit that it last stopped for */
+	uint32_t last_sent;
+	_Atomic struct hold holds[OBJECTS_MAX];
+	_Atomic enum need needs[OBJECTS_MAX];
+	uint64_t counts[NR_COUNTERS];
+};
+
+/* What is known of one object. */
+struct shadow {
+	atomic_uint epoch;		/* odd while a hold is being revoked */
+	atomic_uint in_use;		/* an exclusive holder's epoch plus one */
+	/* Bounds on the permits or messages; a kill can only widen them. */
+	atomic_long at_least, at_most;
+	_Atomic uint32_t seen[NR_RECORDS][SEEN_WINDOW];
+	/* Under a monitor's mutex. */
+	atomic_uint entries, wakeups, handed_over_at;
+};
+
+struct arena {
+	uint64_t seed;
+	pid_t supervisor;
+	atomic_uint births;
+	atomic_uint audit;		/* odd while workers must rest */
+	atomic_uint breaks;		/* odd while a wait is being broken */
+	atomic_uint burials;		/* rises before the dead cease to be excused */
+	atomic_bool calm;		/* nobody dies in mid-operation */
+	atomic_bool frantic;		/* see off_fast_path() */
+	atomic_uint hot[NR_HOT];
+	atomic_bool doomed[NR_WORKERS];
+	atomic_bool failed, explained;
+	char failure[512];
+	struct record records[NR_RECORDS];
+	struct shadow shadows[OBJECTS_MAX];
+};
+
+extern struct arena *arena;
+extern int arena_fd;
+extern __thread struct record *self;
+
+static inline void tally(enum counter counter)
+{
+	self->counts[counter]++;
+}
+
+/*
+ * A chance of one in n for something slow. In a frantic round it is far less, so
+ * that threads are mostly preempted, and killed, in the midst of a fast path.
+ */
+static inline bool off_fast_path(unsigned int n)
+{
+	return one_in(arena->frantic ? 60 * n : n);
+}
+
+static inline unsigned int worker_of(const struct record *record)
+{
+	return (record - arena->records) % NR_WORKERS;
+}
+
+/* objects.c */
+extern const struct spec specs[];
+extern const unsigned int nr_objects;
+extern struct ksync *handles[OBJECTS_MAX];
+
+struct snapshot {
+	struct ksync_info info;
+	struct ksync_party parties[4 * NR_RECORDS];
+	unsigned int nr_parties;
+};
+
+void name_object(char name[KSYNC_NAME_MAX + 1], const char *suffix);
+void open_objects(int oflags);
+void close_objects(void);
+void replace_descriptor(unsigned int object);
+int descriptor(unsigned int object);
+unsigned int pick_object(void);
+share_t whole(unsigned int object);
+bool has_holders(unsigned int object);
+long operate(unsigned int object, unsigned long request, void *arg);
+void take_snapshot(unsigned int object, unsigned int flags, struct snapshot *snapshot);
+
+/* checks.c */
+/* How long a call may wait. */
+struct terms {
+	uint32_t flags;
+	uint64_t deadline_ns;
+	unsigned int breaks;
+};
+
+__attribute__((noreturn, format(printf, 1, 2))) void fail(const char *format, ...);
+#define require(condition, ...) do { if (!(condition)) fail(__VA_ARGS__); } while (0)
+struct terms pick_terms(bool may_be_endless);
+void check_refusal(unsigned int object, const struct terms *terms, long result);
+struct record *find_record(pid_t tid);
+bool is_excused(const struct record *record);
+void check_snapshot(unsigned int object, const struct snapshot *snapshot);
+bool keeps_strict_order(unsigned int object);
+void check_order(unsigned int object, const struct snapshot *before, uint64_t before_ns);
+
+/* ledger.c */
+share_t held(unsigned int object);
+bool maybe_revoked(unsigned int object);
+void record_hold(unsigned int object, share_t share, unsigned int epoch);
+void strike_hold(unsigned int object, share_t share);
+unsigned int strike_all(struct record *record);
+void enter(unsigned int object, share_t share, unsigned int epoch, long result);
+void leave(unsigned int object, share_t share);
+
+/* holds.c */
+void use_held(unsigned int object);
+void hold_nested(unsigned int object);
+void release(unsigned int object, share_t share);
+void release_inherited(void);
+
+/* monitor.c */
+void use_monitor(unsigned int mutex, bool nested);
+void feed_monitor(unsigned int mutex);
+
+/* flow.c */
+void use_flow(unsigned int object);
+void feed_flow(unsigned int object, enum need need);
+void audit_flow(unsigned int object, unsigned int value);
+
+/* worker.c */
+__attribute__((noreturn)) void run_worker(unsigned int worker);
+__attribute__((noreturn)) void resume_worker(unsigned int worker, bool has_process_holds);
+bool is_single_threaded(void);
+void live_dangerously(unsigned int object, bool has_process_holds);
+
+/* errands.c */
+void run_errand(void);
+void unlink_scratch_names(void);
+
+/* chaos.c */
+void start_workers(void);
+void stop_workers(void);
+void continue_workers(void);
+void check_workers(void);
+void disturb(void);
+
+/* audit.c */
+void feed_waiters(void);
+void audit(void);
+void end_audit(void);
+void audit_objects(void);
+void audit_leaks(void);
+
+#endif

@@ -1,0 +1,180 @@
+// SPDX-License-Identifier: MIT
+/* A worker's life: its loop, and the forks, execs and thread exits that it risks. */
+#include <errno.h>
+#include <linux/futex.h>
+#include <pthread.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "torture.h"
+
+__thread struct record *self;
+
+/* The second thread, as its replacement must join it. */
+static pthread_t departed;
+static bool has_departed;
+
+bool is_single_threaded(void)
+{
+	return worker_of(self) >= NR_PAIRS;
+}
+
+static struct record *second_thread(unsigned int worker)
+{
+	return &arena->records[NR_WORKERS + worker];
+}
+
+static void become(struct record *record)
+{
+	uint64_t birth = atomic_fetch_add(&arena->births, 1) + 1;
+
+	self = record;
+	self->tid = gettid();
+	seed_dice(arena->seed + (birth << 32));
+}
+
+static void rest_if_asked(void)
+{
+	unsigned int audit;
+
+	while ((audit = arena->audit) % 2 || arena->failed) {
+		self->resting = audit;
+		syscall(SYS_futex, &arena->audit, FUTEX_WAIT, audit, NULL, NULL, 0);
+	}
+}
+
+static __attribute__((noreturn)) void work(void)
+{
+	for (;;) {
+		unsigned int object;
+
+		rest_if_asked();
+		object = pick_object();
+		if (off_fast_path(60))
+			run_errand();
+		else if (specs[object].role == ROLE_MONITOR && !one_in(5))
+			use_monitor(object, false);
+		else if (has_holders(object))
+			use_held(object);
+		else
+			use_flow(object);
+	}
+}
+
+static void *run_second_thread(void *record)
+{
+	if (has_departed)
+		pthread_join(departed, NULL);
+	become(record);
+	work();
+}
+
+static void start_second_thread(void)
+{
+	pthread_t thread;
+
+	require(!pthread_create(&thread, NULL, run_second_thread, second_thread(worker_of(self))),
+		"cannot start a thread");
+}
+
+static void ignore(int signo)
+{
+}
+
+static __attribute__((noreturn)) void start_working(void)
+{
+	struct sigaction action = { .sa_handler = ignore };
+
+	sigaction(SIG_INTERRUPT, &action, NULL);
+	action.sa_flags = SA_RESTART;
+	sigaction(SIG_RESTART, &action, NULL);
+	if (!is_single_threaded())
+		start_second_thread();
+	work();
+}
+
+/* After fork, with the supervisor's handles. */
+void run_worker(unsigned int worker)
+{
+	become(&arena->records[worker]);
+	start_working();
+}
+
+/* After exec, which ended every hold but the process's. */
+void resume_worker(unsigned int worker, bool has_process_holds)
+{
+	become(&arena->records[worker]);
+	sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){ 0 });
+	open_objects(0);
+	if (has_process_holds)
+		release_inherited();
+	if (!is_single_threaded()) {
+		struct record *second = second_thread(worker);
+
+		self->counts[COUNT_ORPHANED] += strike_all(second);
+		arena->burials++;
+		second->tid = 0;
+		second->leaving = false;
+	}
+	start_working();
+}
+
+static void exec_again(bool has_process_holds)
+{
+	char state[64];
+
+	tally(COUNT_EXECS);
+	if (!has_process_holds)
+		self->counts[COUNT_ORPHANED] += strike_all(self);
+	if (!is_single_threaded())
+		second_thread(worker_of(self))->leaving = true;
+	snprintf(state, sizeof(state), "%d,%u,%d", arena_fd, worker_of(self), has_process_holds);
+	execl("/proc/self/exe", program_invocation_name, "--resume", state, NULL);
+	fail("exec: %m");
+}
+
+static void exit_thread(void)
+{
+	tally(COUNT_THREAD_EXITS);
+	self->counts[COUNT_ORPHANED] += strike_all(self);
+	departed = pthread_self();
+	has_departed = true;
+	/* The replacement would inherit a real-time priority of the thread's own. */
+	sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){ 0 });
+	start_second_thread();
+	pthread_exit(NULL);
+}
+
+/* A child has the handle and not the hold. */
+static void fork_and_release(unsigned int object)
+{
+	pid_t child = fork();
+	int status;
+
+	require(child >= 0, "fork: %m");
+	if (!child)
+		_exit(-library_request(handles[object], NULL, KSYNC_IOC_RELEASE,
+				     &(struct ksync_release_args){ 0 }));
+	status = reap(child);
+	require(status == EPERM, "%s: a child that released its parent's hold got error %d",
+		specs[object].name, status);
+	tally(COUNT_FORKS);
+}
+
+/* Called while holding the object. May not return. */
+void live_dangerously(unsigned int object, bool has_process_holds)
+{
+	bool is_first_thread = self == &arena->records[worker_of(self)];
+
+	if (off_fast_path(1000))
+		fork_and_release(object);
+	else if (off_fast_path(200))
+		replace_descriptor(object);
+	else if (!is_first_thread && off_fast_path(100))
+		exit_thread();
+	else if (is_first_thread && !arena->calm && off_fast_path(has_process_holds ? 100 : 1000))
+		exec_again(has_process_holds);
+}
