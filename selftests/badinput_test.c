@@ -1,0 +1,527 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Each valid call with one thing wrong gets the right errno and changes
+ * nothing, and a spoiled page spoils only its object. ksync-fuzz does the same
+ * at random.
+ */
+#include <sched.h>
+#include <sys/eventfd.h>
+#include <sys/mman.h>
+
+#include "dice.h"
+#include "harness.h"
+#include "stage.h"
+
+FIXTURE(bad) {
+	struct minefield mines;
+	struct stage stage;
+	struct sample samples[SAMPLES_MAX];
+	unsigned int nr_samples;
+	uint64_t fingerprint;
+};
+
+FIXTURE_VARIANT(bad) {
+	unsigned int flags;
+};
+
+FIXTURE_VARIANT_ADD(bad, shared) { 0 };
+FIXTURE_VARIANT_ADD(bad, isolated) { KSYNC_ISOLATED };
+
+FIXTURE_SETUP(bad)
+{
+	self->mines = lay_minefield();
+	set_stage(&self->stage, variant->flags, (struct pointees *)self->mines.writable);
+	self->nr_samples = list_samples(&self->stage, self->samples);
+	self->fingerprint = stage_fingerprint(&self->stage);
+}
+
+FIXTURE_TEARDOWN(bad)
+{
+	EXPECT_EQ(self->fingerprint, stage_fingerprint(&self->stage))
+		TH_LOG("a refused call changed something");
+}
+
+/* Each declares its loop's variable: sample, and field. */
+#define for_each_sample()								\
+	for (const struct sample *sample = self->samples;				\
+	     sample < self->samples + self->nr_samples; sample++)
+#define for_each_field()								\
+	for (const struct field *field = sample->fields; field->role; field++)
+
+#define CALL_ON(prop, request, arg)	raw_ioctl(prop_fd(&self->stage, prop), request, arg)
+
+static long call_with(const struct stage *stage, const struct sample *sample,
+		      const struct field *field, uint64_t value)
+{
+	union request_args args = sample->args;
+	char *place = (char *)&args + field->offset;
+
+	if (field->role == FIELD_INPUT || field->role == FIELD_OUTPUT)
+		memcpy(place, &value, sizeof(value));
+	else
+		memcpy(place, &(uint32_t){ value }, sizeof(uint32_t));
+	return raw_ioctl(prop_fd(stage, sample->prop), sample->request, &args);
+}
+
+#define UNREADABLE(mines) {								\
+	1, ptr_to_u64((mines).hole), ptr_to_u64((mines).hole - 1), 1ULL << 63, UINT64_MAX	\
+}
+
+/* Otherwise the tests below could be refused for the wrong reason. */
+TEST_F(bad, samples_are_valid)
+{
+	static struct pointees pointees;
+
+	for (unsigned int i = 0; i < self->nr_samples; i++) {
+		struct sample samples[SAMPLES_MAX];
+		struct stage stage;
+		long result;
+
+		set_stage(&stage, variant->flags, &pointees);
+		list_samples(&stage, samples);
+		result = raw_ioctl(prop_fd(&stage, samples[i].prop), samples[i].request,
+				   &samples[i].args);
+		EXPECT_TRUE(sample_succeeded(&samples[i], result))
+			TH_LOG("%s gave %ld", samples[i].name, result);
+		clear_stage(&stage);
+	}
+}
+
+TEST_F(bad, struct_out_of_reach)
+{
+	const uint64_t pointers[] = UNREADABLE(self->mines);
+
+	for_each_sample() {
+		if (!_IOC_SIZE(sample->request))
+			continue;
+		for (unsigned int i = 0; i < LENGTH_OF(pointers); i++) {
+			EXPECT_EQ(-EFAULT, CALL_ON(sample->prop, sample->request,
+						   (void *)(uintptr_t)pointers[i]))
+				TH_LOG("%s, pointer %u", sample->name, i);
+		}
+		if (_IOC_DIR(sample->request) == _IOC_READ) {
+			EXPECT_EQ(-EFAULT,
+				  CALL_ON(sample->prop, sample->request, self->mines.read_only))
+				TH_LOG("%s", sample->name);
+		}
+	}
+}
+
+TEST_F(bad, struct_with_unknown_tail)
+{
+	for_each_sample() {
+		const size_t size = _IOC_SIZE(sample->request);
+		const unsigned long longer = sample->request + (64 << _IOC_SIZESHIFT);
+		char padded[sizeof(sample->args) + 64] = { 0 };
+
+		if (!(_IOC_DIR(sample->request) & _IOC_WRITE))
+			continue;
+		memcpy(padded, &sample->args, size);
+		padded[size + 63] = 1;
+		EXPECT_EQ(-E2BIG, CALL_ON(sample->prop, longer, padded))
+			TH_LOG("%s", sample->name);
+	}
+}
+
+TEST_F(bad, pointer_out_of_reach)
+{
+	const uint64_t pointers[] = UNREADABLE(self->mines);
+
+	/* A name that begins here runs into the hole. */
+	self->mines.hole[-1] = 'x';
+	for_each_sample() {
+		for_each_field() {
+			if (field->role != FIELD_INPUT && field->role != FIELD_OUTPUT)
+				continue;
+			for (unsigned int i = 0; i < LENGTH_OF(pointers); i++) {
+				EXPECT_EQ(-EFAULT,
+					  call_with(&self->stage, sample, field, pointers[i]))
+					TH_LOG("%s, %s, pointer %u", sample->name, field->name, i);
+			}
+			if (field->role == FIELD_OUTPUT) {
+				EXPECT_EQ(-EFAULT, call_with(&self->stage, sample, field,
+							     ptr_to_u64(self->mines.read_only)))
+					TH_LOG("%s, %s", sample->name, field->name);
+			}
+		}
+	}
+}
+
+TEST_F(bad, value_out_of_range)
+{
+	for_each_sample() {
+		for_each_field() {
+			if (field->role != FIELD_CHOICE)
+				continue;
+			EXPECT_EQ(-EINVAL, call_with(&self->stage, sample, field, 1U << 31))
+				TH_LOG("%s, %s", sample->name, field->name);
+			EXPECT_EQ(-EINVAL, call_with(&self->stage, sample, field, UINT32_MAX))
+				TH_LOG("%s, %s", sample->name, field->name);
+		}
+	}
+}
+
+TEST_F(bad, not_a_handle)
+{
+	const int strangers[] = { -1, AT_FDCWD, INT32_MAX, device_fd(), MUST(eventfd(0, 0)) };
+	struct ksync_item *items = self->stage.pointees->items;
+	const struct ksync_many_args many = { .nr_items = STAGE_ITEMS, .items = ptr_to_u64(items) };
+
+	for (unsigned int i = 0; i < LENGTH_OF(strangers); i++) {
+		items[STAGE_ITEMS - 1].fd = strangers[i];
+		EXPECT_EQ(-EBADF, CALL_ON(PROP_DEVICE, KSYNC_IOC_ACQUIRE_ALL, &many));
+		EXPECT_EQ(-EBADF, CALL_ON(PROP_DEVICE, KSYNC_IOC_ACQUIRE_ANY, &many));
+		for_each_sample() {
+			for_each_field() {
+				if (field->role == FIELD_HANDLE) {
+					EXPECT_EQ(-EBADF, call_with(&self->stage, sample, field,
+								    strangers[i]))
+						TH_LOG("%s, descriptor %d", sample->name, strangers[i]);
+				}
+			}
+		}
+	}
+	close(strangers[LENGTH_OF(strangers) - 1]);
+}
+
+TEST_F(bad, not_a_mutex)
+{
+	for_each_sample() {
+		for_each_field() {
+			for (enum prop prop = 0; field->role == FIELD_HANDLE && prop < NR_PROPS; prop++) {
+				if (ksync_get_attr(self->stage.props[prop])->type != KSYNC_MUTEX) {
+					EXPECT_EQ(-EINVAL, call_with(&self->stage, sample, field,
+								     prop_fd(&self->stage, prop)))
+						TH_LOG("%s, object %d", sample->name, prop);
+				}
+			}
+		}
+	}
+}
+
+/* The error for a request on a descriptor that lacks it, or 0. Type 0 is the device. */
+static int mismatch(unsigned long request, unsigned int type)
+{
+	const unsigned int nr = _IOC_NR(request);
+
+	if (type ? nr < _IOC_NR(KSYNC_IOC_QUERY) : nr >= _IOC_NR(KSYNC_IOC_ACQUIRE))
+		return -ENOTTY;
+	switch (request) {
+	case KSYNC_IOC_ACQUIRE:
+	case KSYNC_IOC_RELEASE:
+	case KSYNC_IOC_REPAIRED:
+		return type == KSYNC_BUFFER || type == KSYNC_COND ? -EOPNOTSUPP : 0;
+	case KSYNC_IOC_DOWNGRADE:
+	case KSYNC_IOC_TRY_UPGRADE:
+		return type != KSYNC_RWLOCK ? -EOPNOTSUPP : 0;
+	case KSYNC_IOC_CLAIM:
+		return type != KSYNC_POOL ? -EOPNOTSUPP : 0;
+	case KSYNC_IOC_PUT:
+	case KSYNC_IOC_GET:
+	case KSYNC_IOC_PUT_BATCH:
+	case KSYNC_IOC_GET_BATCH:
+	case KSYNC_IOC_SHUTDOWN:
+		return type != KSYNC_BUFFER ? -EOPNOTSUPP : 0;
+	case KSYNC_IOC_COND_WAIT:
+	case KSYNC_IOC_COND_SIGNAL:
+		return type != KSYNC_COND ? -EOPNOTSUPP : 0;
+	default:
+		return 0;
+	}
+}
+
+TEST_F(bad, wrong_type_of_handle)
+{
+	for_each_sample() {
+		for (enum prop prop = 0; prop <= PROP_DEVICE; prop++) {
+			const int error = mismatch(sample->request, prop == PROP_DEVICE ? 0 :
+						   ksync_get_attr(self->stage.props[prop])->type);
+			union request_args args = sample->args;
+
+			if (error) {
+				EXPECT_EQ(error, CALL_ON(prop, sample->request, &args))
+					TH_LOG("%s, object %d", sample->name, prop);
+			}
+		}
+	}
+}
+
+TEST_F(bad, unknown_request)
+{
+	bool known[_IOC_NRMASK + 1] = { [_IOC_NR(KSYNC_IOC_ATTACH)] = true };
+	union request_args args = { 0 };
+
+	for_each_sample() {
+		known[_IOC_NR(sample->request)] = true;
+		EXPECT_EQ(-ENOTTY,
+			  CALL_ON(sample->prop, sample->request + (1 << _IOC_TYPESHIFT), &args))
+			TH_LOG("%s", sample->name);
+	}
+	for (unsigned int nr = 0; nr <= _IOC_NRMASK; nr++) {
+		for (unsigned int dir = 0; !known[nr] && dir <= (_IOC_READ | _IOC_WRITE); dir++) {
+			const unsigned long request = _IOC(dir, KSYNC_IOC_MAGIC, nr, dir ? 8 : 0);
+
+			EXPECT_EQ(-ENOTTY, CALL_ON(PROP_DEVICE, request, &args));
+			EXPECT_EQ(-ENOTTY, CALL_ON(PROP_MUTEX, request, &args));
+		}
+	}
+}
+
+TEST_F(bad, huge_sizes)
+{
+	struct pointees *pointees = self->stage.pointees;
+	const struct ksync_io_args put = { .size = UINT32_MAX, .data = ptr_to_u64(pointees->data) };
+	const struct ksync_acquire_args request = { .amounts = ptr_to_u64(pointees->amounts) };
+	const struct ksync_release_args give_back = { .amounts = request.amounts };
+	const struct ksync_claim_args claim = { .amounts = request.amounts };
+	const struct ksync_release_args post = { .count = KSYNC_VALUE_MAX };
+	const struct ksync_attr vast = {
+		.type = KSYNC_BUFFER,
+		.flags = variant->flags,
+		.capacity = KSYNC_CAPACITY_MAX,
+		.msg_size = KSYNC_MSG_SIZE_MAX,
+	};
+	struct ksync *obj;
+
+	EXPECT_EQ(-EDQUOT, ksync_open(&obj, NULL, O_CREAT, &vast));
+	EXPECT_EQ(-EMSGSIZE, CALL_ON(PROP_BUFFER, KSYNC_IOC_PUT, &put));
+	EXPECT_EQ(-EOVERFLOW, CALL_ON(PROP_SEM, KSYNC_IOC_RELEASE, &post));
+	EXPECT_EQ(-EPERM, CALL_ON(PROP_HELD_OWNED, KSYNC_IOC_RELEASE, &post));
+	/* Added to what is held, this wraps to zero. */
+	pointees->amounts[0] = UINT64_MAX;
+	EXPECT_EQ(-EINVAL, CALL_ON(PROP_HELD_POOL, KSYNC_IOC_ACQUIRE, &request));
+	EXPECT_EQ(-EPERM, CALL_ON(PROP_HELD_POOL, KSYNC_IOC_RELEASE, &give_back));
+	EXPECT_EQ(-EINVAL, CALL_ON(PROP_POOL, KSYNC_IOC_CLAIM, &claim));
+}
+
+/* Room that is claimed and not needed is not allocated. */
+TEST_F(bad, huge_room)
+{
+	struct pointees *pointees = self->stage.pointees;
+	const struct ksync_query_args query = {
+		.max_parties = UINT32_MAX,
+		.info = ptr_to_u64(&pointees->info),
+		.parties = ptr_to_u64(pointees->parties),
+	};
+	const struct ksync_explain_args explain = {
+		.max_edges = UINT32_MAX,
+		.edges = ptr_to_u64(pointees->edges),
+	};
+
+	EXPECT_EQ(1, CALL_ON(PROP_HELD_MUTEX, KSYNC_IOC_QUERY, &query));
+	EXPECT_EQ(1, CALL_ON(PROP_DEVICE, KSYNC_IOC_EXPLAIN, &explain));
+}
+
+TEST_F(bad, bad_item_takes_nothing)
+{
+	struct ksync_item *last = &self->stage.pointees->items[STAGE_ITEMS - 1];
+	const struct ksync_many_args many = {
+		.nr_items = STAGE_ITEMS,
+		.items = ptr_to_u64(self->stage.pointees->items),
+	};
+	const struct {
+		struct ksync_item item;
+		int error;
+	} cases[] = {
+		{ { .fd = last->fd, .amounts = ptr_to_u64(self->mines.hole) }, -EFAULT },
+		{ { .fd = last->fd, .amounts = last->amounts, .pad = 1 }, -EINVAL },
+		{ { .fd = last->fd, .amounts = last->amounts, .flags = KSYNC_TRY }, -EINVAL },
+		{ { .fd = last[-1].fd }, -EINVAL },
+		{ { .fd = prop_fd(&self->stage, PROP_SEM), .count = 9 }, -EINVAL },
+		{ { .fd = prop_fd(&self->stage, PROP_BAKERY) }, -EOPNOTSUPP },
+		{ { .fd = prop_fd(&self->stage, PROP_BUFFER) }, -EOPNOTSUPP },
+		{ { .fd = prop_fd(&self->stage, PROP_COND) }, -EOPNOTSUPP },
+	};
+
+	for (unsigned int i = 0; i < LENGTH_OF(cases); i++) {
+		*last = cases[i].item;
+		EXPECT_EQ(cases[i].error, CALL_ON(PROP_DEVICE, KSYNC_IOC_ACQUIRE_ALL, &many))
+			TH_LOG("case %u", i);
+		EXPECT_EQ(cases[i].error, CALL_ON(PROP_DEVICE, KSYNC_IOC_ACQUIRE_ANY, &many))
+			TH_LOG("case %u", i);
+	}
+}
+
+TEST_F(bad, batch_stops_at_a_bad_message)
+{
+	struct ksync *buffer = NEW_OBJECT(KSYNC_BUFFER, .flags = variant->flags);
+	unsigned int number = 7;
+	struct ksync_msg msgs[] = {
+		{ .data = ptr_to_u64(&number), .size = sizeof(number) },
+		{ .data = ptr_to_u64(self->mines.hole - 1), .size = sizeof(number) },
+	};
+	struct ksync_msg *frozen = (struct ksync_msg *)self->mines.read_only;
+
+	use_route(ROUTE_IOCTL);
+	EXPECT_EQ(1, put_batch(CALL(NULL, buffer), msgs, 2));
+	EXPECT_EQ(-EFAULT, put_batch(CALL(NULL, buffer), &msgs[1], 1));
+	ASSERT_EQ(0, RUN(op_put, buffer, .n = 8));
+
+	number = 0;
+	EXPECT_EQ(1, get_batch(CALL(NULL, buffer), msgs, 2));
+	EXPECT_EQ(7, number);
+	EXPECT_EQ(-EFAULT, get_batch(CALL(NULL, buffer), &msgs[1], 1));
+
+	/* The bytes can be delivered, but not their length. */
+	MUST(mprotect(frozen, sizeof(*frozen), PROT_READ | PROT_WRITE));
+	*frozen = msgs[0];
+	MUST(mprotect(frozen, sizeof(*frozen), PROT_READ));
+	EXPECT_EQ(-EFAULT, get_batch(CALL(NULL, buffer), frozen, 1));
+
+	EXPECT_EQ(8, RUN(op_get, buffer, .flags = KSYNC_TRY));
+	EXPECT_EQ(-EAGAIN, RUN(op_get, buffer, .flags = KSYNC_TRY));
+	ksync_close(buffer);
+}
+
+static bool can_map(int fd, size_t size, off_t offset)
+{
+	void *map = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, offset);
+
+	return map != MAP_FAILED && !munmap(map, size);
+}
+
+TEST_F(bad, mapping_beyond_the_page)
+{
+	const size_t page = getpagesize();
+
+	EXPECT_FALSE(can_map(device_fd(), page, 0));
+	for (enum prop prop = 0; prop < NR_PROPS; prop++) {
+		const int fd = prop_fd(&self->stage, prop);
+		struct ksync_attach_args attach;
+
+		if (!map_page(fd, &attach)) {
+			EXPECT_FALSE(can_map(fd, page, 0));
+			continue;
+		}
+		EXPECT_FALSE(variant->flags & KSYNC_ISOLATED);
+		EXPECT_FALSE(can_map(fd, attach.map_size + page, 0));
+		EXPECT_FALSE(can_map(fd, page, attach.map_size + page));
+		EXPECT_FALSE(can_map(fd, page, INT64_MAX / 2 / page * page));
+	}
+}
+
+/* The spoiled pages are another stage's, so the fixture's is the bystander. */
+TEST_F(bad, garbage_spoils_one_object)
+{
+	static const int patterns[] = { 0x00, 0xff, 0xfe, 0x02, 0x55, 0xaa };
+	static struct pointees pointees;
+
+	for (unsigned int i = 0; i < LENGTH_OF(patterns); i++) {
+		struct ksync_attach_args attaches[NR_PROPS];
+		struct ksync_page *pages[NR_PROPS];
+		struct sample samples[SAMPLES_MAX];
+		struct stage stage;
+
+		set_stage(&stage, 0, &pointees);
+		list_samples(&stage, samples);
+		for (enum prop prop = 0; prop < NR_PROPS; prop++)
+			pages[prop] = map_page(prop_fd(&stage, prop), &attaches[prop]);
+
+		for (struct sample *sample = samples; sample->request != KSYNC_IOC_ATTACH; sample++) {
+			const enum prop prop = sample->prop;
+			long result;
+
+			if (prop == PROP_DEVICE || !pages[prop])
+				continue;
+			memset(pages[prop], patterns[i], attaches[prop].map_size);
+			limit_wait(sample->request, &sample->args, KSYNC_DEADLINE, 1);
+			result = raw_ioctl(prop_fd(&stage, prop), sample->request, &sample->args);
+			EXPECT_TRUE(is_plausible(sample->request, result))
+				TH_LOG("%s gave %ld on bytes %#x", sample->name, result, patterns[i]);
+		}
+		for (enum prop prop = 0; prop < NR_PROPS; prop++)
+			if (pages[prop])
+				munmap(pages[prop], attaches[prop].map_size);
+		clear_stage(&stage);
+	}
+}
+
+TEST(forged_length_stays_within_the_room)
+{
+	static const uint32_t lengths[] = { 9, 17, 4096, INT32_MAX, UINT32_MAX };
+	const struct minefield mines = lay_minefield();
+	const size_t room = 8;
+
+	for (unsigned int i = 0; i < 2 * LENGTH_OF(lengths); i++) {
+		struct ksync *buffer = NEW_OBJECT(KSYNC_BUFFER, .capacity = 1, .msg_size = 16);
+		const struct call *try = CALL(NULL, buffer, .flags = KSYNC_TRY);
+		struct ksync_attach_args attach;
+		char *page = (char *)map_page(ksync_fd(buffer), &attach);
+		struct ksync_cell *cell = (struct ksync_cell *)(page + attach.ring_offset);
+
+		use_route(i % 2 ? ROUTE_IOCTL : ROUTE_LIBRARY);
+		ASSERT_EQ(0, RUN(op_put, buffer, .n = 1));
+		ASSERT_EQ(sizeof(unsigned int), cell->len);
+		cell->len = lengths[i / 2];
+		EXPECT_EQ(-EMSGSIZE, get_bytes(try, mines.hole - room, room));
+		/* Given ample room, it still reads no further than the cell. */
+		EXPECT_GE(16, get_bytes(try, mines.writable, mines.hole - mines.writable));
+	}
+}
+
+TEST(forged_token_names_no_stranger)
+{
+	static const unsigned int types[] = { KSYNC_SPINLOCK, KSYNC_MUTEX, KSYNC_RWLOCK };
+	struct ksync *mine = NEW_OBJECT(KSYNC_MUTEX);
+	struct actor *stranger = actor_process();
+	const uint64_t token = ASK(stranger, op_token, mine);
+
+	/* Were the stranger a holder below, waiting for it would close a cycle. */
+	ASSERT_EQ(0, RUN(op_acquire, mine));
+	ASSERT_TRUE(BLOCKS(stranger, op_acquire, mine));
+	for (unsigned int i = 0; i < LENGTH_OF(types); i++) {
+		struct ksync *lock = NEW_OBJECT(types[i]);
+		struct ksync_attach_args attach;
+		struct ksync_page *page = map_page(ksync_fd(lock), &attach);
+
+		page->state.word = KSYNC_WORD_TURN | token << KSYNC_WORD_VALUE_SHIFT;
+		EXPECT_FALSE(is_holder(lock, stranger->tid));
+		ASSERT_NE(token, attach.token);
+		EXPECT_NE(-EDEADLK, RUN(op_acquire, lock, .deadline_ns = after_ms(5)));
+	}
+	ASSERT_EQ(0, RUN(op_release, mine));
+	EXPECT_EQ(0, actor_result(stranger));
+}
+
+static long op_go_real_time(const struct call *call)
+{
+	return sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){ .sched_priority = 10 });
+}
+
+TEST(forged_token_lends_no_priority)
+{
+	struct ksync *other = NEW_OBJECT(KSYNC_MUTEX);
+	struct ksync *mutex = NEW_OBJECT(KSYNC_MUTEX, .flags = KSYNC_PRIO_INHERIT);
+	struct actor *stranger = actor_process(), *urgent = actor_process();
+	const uint64_t token = ASK(stranger, op_token, other);
+	struct ksync_attach_args attach;
+	struct ksync_page *page = map_page(ksync_fd(mutex), &attach);
+
+	SKIP_UNLESS_ROOT();
+	ASSERT_NE(NULL, page);
+	ASSERT_EQ(0, ASK(urgent, op_go_real_time, NULL));
+	page->state.word = KSYNC_WORD_TURN | token << KSYNC_WORD_VALUE_SHIFT;
+	START(urgent, op_acquire, mutex);
+	ASSERT_TRUE(EVENTUALLY(actor_done(urgent) || info_of(mutex).nr_waiters));
+	EXPECT_EQ(SCHED_OTHER, sched_getscheduler(stranger->tid));
+}
+
+TEST(garbage_keeps_no_waiter_from_leaving)
+{
+	struct ksync *mutex = NEW_OBJECT(KSYNC_MUTEX);
+	struct actor *interrupted = actor_process(), *killed = actor_process();
+	struct ksync_attach_args attach;
+	struct ksync_page *page = map_page(ksync_fd(mutex), &attach);
+
+	ASSERT_EQ(0, RUN(op_acquire, mutex));
+	ASSERT_TRUE(BLOCKS(interrupted, op_acquire, mutex));
+	ASSERT_TRUE(BLOCKS(killed, op_acquire, mutex));
+	memset(page, 0xfe, attach.map_size);
+
+	actor_kill(killed);
+	actor_signal(interrupted, SIG_INTERRUPT);
+	EXPECT_EQ(-EINTR, actor_result(interrupted));
+	EXPECT_EQ(0, info_of(mutex).nr_waiters);
+}
+
+KSYNC_TEST_MAIN

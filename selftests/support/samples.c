@@ -1,0 +1,259 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "dice.h"
+#include "stage.h"
+
+#define FIELD(role, member)	{ FIELD_##role, offsetof(union request_args, member), #member }
+
+static const struct field no_fields[] = { { 0 } };
+
+static const struct field open_fields[] = {
+	FIELD(INPUT, open.name), FIELD(CHOICE, open.flags), FIELD(CHOICE, open.pad),
+	FIELD(CHOICE, open.attr.type), FIELD(CHOICE, open.attr.flags),
+	FIELD(CHOICE, open.attr.mode), FIELD(CHOICE, open.attr.value),
+	FIELD(CHOICE, open.attr.max), FIELD(CHOICE, open.attr.capacity),
+	FIELD(CHOICE, open.attr.msg_size), FIELD(CHOICE, open.attr.policy),
+	FIELD(CHOICE, open.attr.algorithm), FIELD(CHOICE, open.attr.nr_kinds),
+	FIELD(CHOICE, open.attr.pad), FIELD(CHOICE, open.attr.reserved[0]),
+	FIELD(CHOICE, open.attr.reserved[15]), { 0 }
+};
+
+static const struct field open_pool_fields[] = {
+	FIELD(CHOICE, open.attr.nr_kinds), FIELD(INPUT, open.attr.kinds), { 0 }
+};
+
+static const struct field reopen_fields[] = {
+	FIELD(INPUT, open.name), FIELD(CHOICE, open.attr.reserved[7]), { 0 }
+};
+
+static const struct field unlink_fields[] = {
+	FIELD(INPUT, unlink.name), { 0 }
+};
+
+static const struct field break_fields[] = {
+	FIELD(CHOICE, break_.action), FIELD(CHOICE, break_.pad), { 0 }
+};
+
+static const struct field query_fields[] = {
+	FIELD(CHOICE, query.flags), FIELD(OUTPUT, query.info), FIELD(OUTPUT, query.parties),
+	{ 0 }
+};
+
+static const struct field explain_fields[] = {
+	FIELD(CHOICE, explain.flags), FIELD(OUTPUT, explain.edges), { 0 }
+};
+
+static const struct field many_fields[] = {
+	FIELD(CHOICE, many.flags), FIELD(CHOICE, many.nr_items), FIELD(INPUT, many.items), { 0 }
+};
+
+static const struct field acquire_fields[] = {
+	FIELD(CHOICE, acquire.flags), FIELD(CHOICE, acquire.count), { 0 }
+};
+
+static const struct field request_fields[] = {
+	FIELD(CHOICE, acquire.flags), FIELD(INPUT, acquire.amounts), { 0 }
+};
+
+static const struct field release_fields[] = {
+	FIELD(CHOICE, release.flags), { 0 }
+};
+
+static const struct field return_fields[] = {
+	FIELD(CHOICE, release.flags), FIELD(INPUT, release.amounts), { 0 }
+};
+
+static const struct field claim_fields[] = {
+	FIELD(CHOICE, claim.flags), FIELD(CHOICE, claim.pad), FIELD(INPUT, claim.amounts), { 0 }
+};
+
+static const struct field put_fields[] = {
+	FIELD(CHOICE, io.flags), FIELD(INPUT, io.data), { 0 }
+};
+
+static const struct field get_fields[] = {
+	FIELD(CHOICE, io.flags), FIELD(OUTPUT, io.data), { 0 }
+};
+
+static const struct field batch_fields[] = {
+	FIELD(CHOICE, io.flags), FIELD(CHOICE, io.size), FIELD(INPUT, io.data), { 0 }
+};
+
+static const struct field cond_wait_fields[] = {
+	FIELD(CHOICE, cond_wait.flags), FIELD(HANDLE, cond_wait.mutex), { 0 }
+};
+
+static const struct field signal_fields[] = {
+	FIELD(CHOICE, signal.how), FIELD(CHOICE, signal.mutex), { 0 }
+};
+
+static const struct field hand_over_fields[] = {
+	FIELD(CHOICE, signal.how), FIELD(HANDLE, signal.mutex), { 0 }
+};
+
+#define SAMPLE(name_, prop_, request_, fields_, ...) {					\
+	.name = name_, .prop = PROP_##prop_, .request = KSYNC_IOC_##request_,		\
+	.fields = fields_##_fields, __VA_ARGS__						\
+}
+#define AT(member)	ptr_to_u64(&stage->pointees->member)
+#define CREATE(...)	.args.open = { .name = AT(new_name), .flags = KSYNC_OPEN_CREATE, \
+				       .attr = { .type = __VA_ARGS__ } }
+#define BY_SETTER	.by_setter = true
+#define PAST		.flags = KSYNC_DEADLINE, .deadline_ns = 1
+
+unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPLES_MAX])
+{
+	const int held_mutex = prop_fd(stage, PROP_HELD_MUTEX);
+	const struct sample all[] = {
+		SAMPLE("version", DEVICE, VERSION, no),
+		SAMPLE("create mutex", DEVICE, OPEN, open, CREATE(KSYNC_MUTEX)),
+		SAMPLE("create spinlock", DEVICE, OPEN, open,
+		       CREATE(KSYNC_SPINLOCK, .algorithm = KSYNC_SPIN_TAS_ARRAY)),
+		SAMPLE("create semaphore", DEVICE, OPEN, open,
+		       CREATE(KSYNC_SEM, .value = 1, .max = 2)),
+		SAMPLE("create rwlock", DEVICE, OPEN, open, CREATE(KSYNC_RWLOCK)),
+		SAMPLE("create buffer", DEVICE, OPEN, open,
+		       CREATE(KSYNC_BUFFER, .capacity = 2, .msg_size = 3000)),
+		SAMPLE("create isolated buffer", DEVICE, OPEN, open,
+		       CREATE(KSYNC_BUFFER, .flags = KSYNC_ISOLATED, .capacity = 2)),
+		SAMPLE("create pool", DEVICE, OPEN, open_pool,
+		       CREATE(KSYNC_POOL, .nr_kinds = STAGE_KINDS, .kinds = AT(kinds))),
+		SAMPLE("open", DEVICE, OPEN, reopen, .args.open.name = AT(name)),
+		SAMPLE("unlink", DEVICE, UNLINK, unlink, .args.unlink.name = AT(name)),
+		SAMPLE("revoke", DEVICE, BREAK, break,
+		       .args.break_ = { .action = KSYNC_BREAK_REVOKE, .id = stage->held_mutex_id,
+					.party = stage->setter_id }),
+		SAMPLE("trace", DEVICE, TRACE, no, .args.trace.id = stage->held_mutex_id),
+		SAMPLE("query by id", DEVICE, QUERY, query, .result = 1,
+		       .args.query = { 0, 2, stage->held_mutex_id, AT(info), AT(parties) }),
+		SAMPLE("query", HELD_POOL, QUERY, query, .result = 1,
+		       .args.query = { KSYNC_QUERY_DEADLOCKS, 2, 0, AT(info), AT(parties) }),
+		SAMPLE("explain", DEVICE, EXPLAIN, explain, BY_SETTER, .result = 1,
+		       .args.explain = { .max_edges = 2, .edges = AT(edges) }),
+		SAMPLE("acquire all", MUTEX, ACQUIRE_ALL, many,
+		       .args.many = { .nr_items = STAGE_ITEMS, .items = AT(items) }),
+		SAMPLE("acquire any", MUTEX, ACQUIRE_ANY, many,
+		       .args.many = { .nr_items = STAGE_ITEMS, .items = AT(items) }),
+		SAMPLE("spin", SPINLOCK, ACQUIRE, acquire),
+		SAMPLE("spin in the bakery", BAKERY, ACQUIRE, acquire),
+		SAMPLE("lock", MUTEX, ACQUIRE, acquire),
+		SAMPLE("lock for the process", RANKED, ACQUIRE, acquire,
+		       .args.acquire.flags = KSYNC_PROCESS),
+		SAMPLE("take permits", SEM, ACQUIRE, acquire, .args.acquire.count = 2),
+		SAMPLE("wait for permits", SEM, ACQUIRE, acquire, .result = -ETIMEDOUT,
+		       .args.acquire = { PAST, .count = 3 }),
+		SAMPLE("take an owned permit", OWNED, ACQUIRE, acquire),
+		SAMPLE("deadlock", HELD_OWNED, ACQUIRE, acquire, BY_SETTER, .result = -EDEADLK),
+		SAMPLE("read", RWLOCK, ACQUIRE, acquire, .args.acquire.flags = KSYNC_SHARED),
+		SAMPLE("write", RWLOCK, ACQUIRE, acquire),
+		SAMPLE("request", POOL, ACQUIRE, request, .args.acquire.amounts = AT(amounts)),
+		SAMPLE("request more", HELD_POOL, ACQUIRE, request, BY_SETTER,
+		       .args.acquire.amounts = AT(amounts)),
+		SAMPLE("unlock", HELD_MUTEX, RELEASE, release, BY_SETTER),
+		SAMPLE("post", SEM, RELEASE, release),
+		SAMPLE("post an owned permit", HELD_OWNED, RELEASE, release, BY_SETTER),
+		SAMPLE("give back", HELD_POOL, RELEASE, return, BY_SETTER,
+		       .args.release.amounts = AT(amounts)),
+		SAMPLE("repair", HELD_MUTEX, REPAIRED, no, BY_SETTER),
+		SAMPLE("downgrade", WRITTEN_RWLOCK, DOWNGRADE, no, BY_SETTER),
+		SAMPLE("upgrade", READ_RWLOCK, TRY_UPGRADE, no, BY_SETTER),
+		SAMPLE("claim", POOL, CLAIM, claim, .args.claim.amounts = AT(amounts)),
+		SAMPLE("put", BUFFER, PUT, put,
+		       .args.io = { .size = STAGE_MSG_SIZE, .data = AT(data) }),
+		SAMPLE("get", BUFFER, GET, get, .result = sizeof(unsigned int),
+		       .args.io = { .size = STAGE_MSG_SIZE, .data = AT(data) }),
+		SAMPLE("put a batch", BUFFER, PUT_BATCH, batch, .result = STAGE_BATCH,
+		       .args.io = { .size = STAGE_BATCH, .data = AT(msgs) }),
+		SAMPLE("get a batch", BUFFER, GET_BATCH, batch, .result = STAGE_BATCH,
+		       .args.io = { .size = STAGE_BATCH, .data = AT(msgs) }),
+		SAMPLE("shut down", BUFFER, SHUTDOWN, no),
+		SAMPLE("wait for a signal", COND, COND_WAIT, cond_wait, BY_SETTER,
+		       .result = -ETIMEDOUT, .args.cond_wait = { PAST, .mutex = held_mutex }),
+		SAMPLE("signal", COND, COND_SIGNAL, signal),
+		SAMPLE("signal and wait", COND, COND_SIGNAL, hand_over, BY_SETTER,
+		       .args.signal = { KSYNC_SIGNAL_WAIT, held_mutex }),
+		SAMPLE("signal and leave", COND, COND_SIGNAL, hand_over, BY_SETTER,
+		       .args.signal = { KSYNC_SIGNAL_LEAVE, held_mutex }),
+		SAMPLE("get attributes", POOL, GET_ATTR, no),
+		SAMPLE("reset", HELD_MUTEX, RESET_STATS, no),
+		/* Last, as an isolated stage does without it. */
+		SAMPLE("attach", RWLOCK, ATTACH, no, .args.attach.layout = KSYNC_PAGE_LAYOUT),
+	};
+
+	_Static_assert(LENGTH_OF(all) <= SAMPLES_MAX, "raise SAMPLES_MAX");
+	memcpy(samples, all, sizeof(all));
+	return LENGTH_OF(all) - !!(ksync_get_attr(stage->props[0])->flags & KSYNC_ISOLATED);
+}
+
+bool returns_descriptor(unsigned long request)
+{
+	return _IOC_NR(request) == _IOC_NR(KSYNC_IOC_OPEN) ||
+	       _IOC_NR(request) == _IOC_NR(KSYNC_IOC_TRACE);
+}
+
+bool sample_succeeded(const struct sample *sample, long result)
+{
+	if (returns_descriptor(sample->request))
+		return result >= 0 && !close(result);
+	return result == sample->result;
+}
+
+static bool is_documented(int error)
+{
+	static const int errors[] = {
+		ENOTTY, EOPNOTSUPP, EFAULT, EINVAL, E2BIG, ENOMEM, EDQUOT, EAGAIN, ETIMEDOUT,
+		EINTR, EDEADLK, ENOENT, EEXIST, EPROTOTYPE, ENAMETOOLONG, EPERM, EACCES, EMFILE,
+		ERANGE, EUSERS, EOVERFLOW, ECANCELED, EBADF, EBUSY, EMSGSIZE, EPIPE, ESRCH,
+	};
+
+	for (unsigned int i = 0; i < LENGTH_OF(errors); i++)
+		if (errors[i] == error)
+			return true;
+	return false;
+}
+
+static long highest_result(unsigned long request)
+{
+	switch (_IOC_NR(request)) {
+	case _IOC_NR(KSYNC_IOC_OPEN):
+	case _IOC_NR(KSYNC_IOC_TRACE):
+	case _IOC_NR(KSYNC_IOC_QUERY):
+	case _IOC_NR(KSYNC_IOC_EXPLAIN):
+		return 100;
+	case _IOC_NR(KSYNC_IOC_ACQUIRE_ANY):
+		return 2 * KSYNC_ITEMS_MAX - 1;
+	case _IOC_NR(KSYNC_IOC_GET):
+		return KSYNC_MSG_SIZE_MAX;
+	case _IOC_NR(KSYNC_IOC_PUT_BATCH):
+	case _IOC_NR(KSYNC_IOC_GET_BATCH):
+		return KSYNC_BATCH_MAX;
+	default:
+		return KSYNC_ABANDONED;
+	}
+}
+
+bool is_plausible(unsigned long request, long result)
+{
+	return result < 0 ? is_documented(-result) : result <= highest_result(request);
+}
+
+void limit_wait(unsigned long request, union request_args *args, uint32_t flag,
+		uint64_t deadline_ns)
+{
+	switch (request) {
+	case KSYNC_IOC_ACQUIRE:
+	case KSYNC_IOC_ACQUIRE_ALL:
+	case KSYNC_IOC_ACQUIRE_ANY:
+	case KSYNC_IOC_PUT:
+	case KSYNC_IOC_GET:
+	case KSYNC_IOC_PUT_BATCH:
+	case KSYNC_IOC_GET_BATCH:
+	case KSYNC_IOC_COND_WAIT:
+		/* Their structs all begin alike. */
+		args->io.flags = (args->io.flags & ~KSYNC_DEADLINE) | flag;
+		args->io.deadline_ns = deadline_ns;
+	}
+}

@@ -1,0 +1,188 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "call.h"
+#include "stage.h"
+#include "util.h"
+
+static const struct ksync_attr prop_attrs[NR_PROPS] = {
+	[PROP_SPINLOCK] = { .type = KSYNC_SPINLOCK },
+	[PROP_BAKERY] = { .type = KSYNC_SPINLOCK, .algorithm = KSYNC_SPIN_BAKERY },
+	[PROP_MUTEX] = { .type = KSYNC_MUTEX, .max_bypass = 2 },
+	[PROP_RANKED] = { .type = KSYNC_MUTEX, .flags = KSYNC_PRIO_INHERIT, .rank = 1 },
+	[PROP_HELD_MUTEX] = { .type = KSYNC_MUTEX },
+	[PROP_SEM] = { .type = KSYNC_SEM, .value = 2, .max = 8 },
+	[PROP_OWNED] = { .type = KSYNC_SEM, .flags = KSYNC_OWNED, .value = 4 },
+	[PROP_HELD_OWNED] = { .type = KSYNC_SEM, .flags = KSYNC_OWNED, .value = 1 },
+	[PROP_RWLOCK] = { .type = KSYNC_RWLOCK },
+	[PROP_READ_RWLOCK] = { .type = KSYNC_RWLOCK, .policy = KSYNC_RW_WRITER_FIRST },
+	[PROP_WRITTEN_RWLOCK] = { .type = KSYNC_RWLOCK, .policy = KSYNC_RW_READER_FIRST },
+	[PROP_BUFFER] = { .type = KSYNC_BUFFER, .capacity = 2 * STAGE_MESSAGES,
+			  .msg_size = STAGE_MSG_SIZE },
+	[PROP_COND] = { .type = KSYNC_COND },
+	[PROP_POOL] = { .type = KSYNC_POOL, .flags = KSYNC_NO_AVOIDANCE },
+	[PROP_HELD_POOL] = { .type = KSYNC_POOL },
+};
+
+static const struct ksync_kind kinds[STAGE_KINDS] = { { "disk", 4 }, { "tape", 3 } };
+static const uint64_t amounts[STAGE_KINDS] = { 1, 1 }, claim[STAGE_KINDS] = { 3, 3 };
+
+int prop_fd(const struct stage *stage, enum prop prop)
+{
+	return prop == PROP_DEVICE ? device_fd() : ksync_fd(stage->props[prop]);
+}
+
+void fill_pointees(const struct stage *stage)
+{
+	struct pointees *to = stage->pointees;
+
+	memcpy(to->kinds, kinds, sizeof(kinds));
+	memcpy(to->amounts, amounts, sizeof(amounts));
+	to->items[0] = (struct ksync_item){ .fd = prop_fd(stage, PROP_OWNED), .count = 2 };
+	to->items[1] = (struct ksync_item){ .fd = prop_fd(stage, PROP_RWLOCK),
+					    .flags = KSYNC_SHARED };
+	to->items[2] = (struct ksync_item){ .fd = prop_fd(stage, PROP_POOL),
+					    .amounts = ptr_to_u64(to->amounts) };
+	for (unsigned int i = 0; i < STAGE_BATCH; i++)
+		to->msgs[i] = (struct ksync_msg){ .data = ptr_to_u64(to->data[i]),
+						  .size = STAGE_MSG_SIZE };
+}
+
+static void name_uniquely(char name[KSYNC_NAME_MAX + 1])
+{
+	const char *unique = unique_name("stage");
+
+	snprintf(name, KSYNC_NAME_MAX + 1, "%s", unique);
+	free((void *)unique);
+}
+
+static void take_holds(struct stage *stage)
+{
+	struct ksync *const *props = stage->props;
+	struct ksync_party *holder;
+	struct ksync_info info;
+
+	MUST(ksync_lock(props[PROP_HELD_MUTEX], NULL));
+	MUST(ksync_sem_wait(props[PROP_HELD_OWNED], 1, NULL));
+	MUST(ksync_rdlock(props[PROP_READ_RWLOCK], NULL));
+	MUST(ksync_lock(props[PROP_WRITTEN_RWLOCK], NULL));
+	MUST(ksync_pool_claim(props[PROP_HELD_POOL], claim, 0));
+	MUST(ksync_pool_request(props[PROP_HELD_POOL], amounts, 0, NULL));
+	/* Leaves a cycle to explain. */
+	if (ksync_sem_wait(props[PROP_HELD_OWNED], 1, NULL) != -EDEADLK)
+		die("a wait for the caller's own permit was not refused");
+
+	MUST(ksync_query(props[PROP_HELD_MUTEX], 0, &info, &holder));
+	stage->held_mutex_id = info.id;
+	stage->setter_id = holder->id;
+	free(holder);
+}
+
+void set_stage(struct stage *stage, unsigned int flags, struct pointees *pointees)
+{
+	stage->pointees = pointees;
+	name_uniquely(pointees->name);
+	name_uniquely(pointees->new_name);
+	for (enum prop prop = 0; prop < NR_PROPS; prop++) {
+		struct ksync_attr attr = prop_attrs[prop];
+
+		attr.flags |= flags;
+		if (attr.type == KSYNC_POOL) {
+			attr.nr_kinds = STAGE_KINDS;
+			attr.kinds = ptr_to_u64(kinds);
+		}
+		stage->props[prop] = create_object(prop == PROP_MUTEX ? pointees->name : NULL, attr);
+	}
+	for (unsigned int n = 1; n <= STAGE_MESSAGES; n++)
+		MUST(RUN(op_put, stage->props[PROP_BUFFER], .n = n));
+	take_holds(stage);
+	fill_pointees(stage);
+}
+
+void clear_stage(struct stage *stage)
+{
+	/* If a sample took this, it would outrank the next stage's. Other holds can stay. */
+	ksync_unlock(stage->props[PROP_RANKED]);
+	for (enum prop prop = 0; prop < NR_PROPS; prop++)
+		ksync_close(stage->props[prop]);
+}
+
+/* FNV-1a */
+static uint64_t hash(uint64_t sum, const void *data, size_t size)
+{
+	for (const unsigned char *byte = data; size--; byte++)
+		sum = (sum ^ *byte) * 0x100000001b3ULL;
+	return sum;
+}
+
+static uint64_t hash_object(uint64_t sum, struct ksync *obj)
+{
+	struct ksync_party *parties;
+	struct ksync_info info;
+
+	MUST(ksync_query(obj, 0, &info, &parties));
+	/* A wait that fails still counts in the other statistics. */
+	info.stats = (struct ksync_stats){ .acquisitions = info.stats.acquisitions };
+	sum = hash(sum, &info, sizeof(info));
+	for (unsigned int i = 0; i < info.nr_holders + info.nr_waiters; i++) {
+		parties[i].elapsed_ns = 0;
+		parties[i].victimized = 0;
+		sum = hash(sum, &parties[i], sizeof(parties[i]));
+	}
+	free(parties);
+	return sum;
+}
+
+uint64_t stage_fingerprint(const struct stage *stage)
+{
+	const struct ksync_open_args args = { .name = ptr_to_u64(stage->pointees->new_name) };
+	/* The second is the lowest free descriptor, and shows one that leaked. */
+	const int fds[] = { raw_ioctl(device_fd(), KSYNC_IOC_OPEN, &args), dup(device_fd()) };
+	uint64_t sum = hash(0xcbf29ce484222325ULL, fds, sizeof(fds));
+
+	close(fds[0]);
+	close(fds[1]);
+	for (enum prop prop = 0; prop < NR_PROPS; prop++)
+		sum = hash_object(sum, stage->props[prop]);
+	return sum;
+}
+
+struct minefield lay_minefield(void)
+{
+	const size_t page = getpagesize();
+	/* Far from all else, so that a pointer with a few bits flipped hits nothing of ours. */
+	char *start = mmap((void *)0x20000000, 5 * page, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS,
+			   -1, 0);
+
+	if (start == MAP_FAILED)
+		die("cannot map the minefield: %s", strerror(errno));
+	MUST(mprotect(start, 2 * page, PROT_READ | PROT_WRITE));
+	MUST(mprotect(start + 3 * page, page, PROT_READ));
+	return (struct minefield){ start, start + 2 * page, start + 3 * page };
+}
+
+struct ksync_page *map_page(int fd, struct ksync_attach_args *attach)
+{
+	void *page;
+
+	*attach = (struct ksync_attach_args){ .layout = KSYNC_PAGE_LAYOUT };
+	if (raw_ioctl(fd, KSYNC_IOC_ATTACH, attach) == -EOPNOTSUPP)
+		return NULL;
+	page = mmap(NULL, attach->map_size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+	if (page == MAP_FAILED)
+		die("cannot map an object's page: %s", strerror(errno));
+	return page;
+}
+
+long op_token(const struct call *call)
+{
+	struct ksync_attach_args attach;
+
+	map_page(ksync_fd(call->obj), &attach);
+	return attach.token;
+}

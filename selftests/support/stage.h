@@ -1,0 +1,141 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * A stage is a set of objects in known states, and a sample is a call that is
+ * valid on a fresh stage. Every ioctl has one. Tests of bad input and of failed
+ * allocations start from a sample and spoil one thing.
+ */
+#ifndef SUPPORT_STAGE_H
+#define SUPPORT_STAGE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#include <ksync.h>
+#include <linux/ksync_page.h>
+
+#include "call.h"
+
+/* The HELD, READ and WRITTEN ones belong to the thread that set the stage. */
+enum prop {
+	PROP_SPINLOCK,
+	PROP_BAKERY,
+	PROP_MUTEX,
+	PROP_RANKED,
+	PROP_HELD_MUTEX,
+	PROP_SEM,
+	PROP_OWNED,
+	PROP_HELD_OWNED,
+	PROP_RWLOCK,
+	PROP_READ_RWLOCK,
+	PROP_WRITTEN_RWLOCK,
+	PROP_BUFFER,
+	PROP_COND,
+	PROP_POOL,
+	PROP_HELD_POOL,
+	NR_PROPS,
+	PROP_DEVICE = NR_PROPS,
+};
+
+#define STAGE_KINDS	2
+#define STAGE_BATCH	2
+#define STAGE_ITEMS	3
+#define STAGE_MSG_SIZE	32
+/* The buffer has this many messages, the unsigned ints from 1, and room for as many again. */
+#define STAGE_MESSAGES	3
+#define SAMPLES_MAX	64
+
+union request_args {
+	struct ksync_version version;
+	struct ksync_open_args open;
+	struct ksync_unlink_args unlink;
+	struct ksync_break_args break_;
+	struct ksync_trace_args trace;
+	struct ksync_query_args query;
+	struct ksync_explain_args explain;
+	struct ksync_many_args many;
+	struct ksync_acquire_args acquire;
+	struct ksync_release_args release;
+	struct ksync_claim_args claim;
+	struct ksync_io_args io;
+	struct ksync_cond_wait_args cond_wait;
+	struct ksync_signal_args signal;
+	struct ksync_attr attr;
+	struct ksync_attach_args attach;
+};
+
+/* What the samples point to. */
+struct pointees {
+	char name[KSYNC_NAME_MAX + 1];		/* PROP_MUTEX's */
+	char new_name[KSYNC_NAME_MAX + 1];
+	struct ksync_kind kinds[STAGE_KINDS];
+	uint64_t amounts[STAGE_KINDS];
+	struct ksync_item items[STAGE_ITEMS];
+	struct ksync_msg msgs[STAGE_BATCH];
+	char data[STAGE_BATCH][STAGE_MSG_SIZE];
+	struct ksync_info info;
+	struct ksync_party parties[2];
+	struct ksync_edge edges[2];
+};
+
+struct stage {
+	struct ksync *props[NR_PROPS];
+	uint64_t held_mutex_id, setter_id;
+	struct pointees *pointees;
+};
+
+enum field_role {
+	FIELD_NONE,
+	FIELD_INPUT,	/* a pointer that the module reads through */
+	FIELD_OUTPUT,	/* one that it writes through */
+	FIELD_HANDLE,
+	FIELD_CHOICE,	/* 32 bits of flags, an enumeration, padding or a bounded count */
+};
+
+struct field {
+	enum field_role role;
+	size_t offset;
+	const char *name;
+};
+
+struct sample {
+	const char *name;
+	enum prop prop;
+	unsigned long request;
+	union request_args args;
+	long result;		/* OPEN and TRACE return a descriptor instead */
+	bool by_setter;		/* else any thread will do */
+	const struct field *fields;
+};
+
+/* flags: KSYNC_ISOLATED or zero. */
+void set_stage(struct stage *stage, unsigned int flags, struct pointees *pointees);
+/* Resets the pointees to what the samples expect, but for the names. */
+void fill_pointees(const struct stage *stage);
+void clear_stage(struct stage *stage);
+int prop_fd(const struct stage *stage, enum prop prop);
+/* A hash of all that a failed call must leave alone. */
+uint64_t stage_fingerprint(const struct stage *stage);
+
+unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPLES_MAX]);
+bool returns_descriptor(unsigned long request);
+/* Whether the result is the sample's. Closes a descriptor. */
+bool sample_succeeded(const struct sample *sample, long result);
+/* Whether the request could ever give this result. */
+bool is_plausible(unsigned long request, long result);
+/* Gives a call that can wait KSYNC_TRY or KSYNC_DEADLINE. */
+void limit_wait(unsigned long request, union request_args *args, uint32_t flag,
+		uint64_t deadline_ns);
+
+/* Memory for bad pointers: two writable pages, a hole, a read-only page, a hole. */
+struct minefield {
+	char *writable, *hole, *read_only;
+};
+
+struct minefield lay_minefield(void);
+
+/* Attaches the calling thread and maps the object's page, or returns NULL if it has none. */
+struct ksync_page *map_page(int fd, struct ksync_attach_args *attach);
+/* For an actor: attaches it to the call's object, and returns its token. */
+long op_token(const struct call *call);
+
+#endif /* SUPPORT_STAGE_H */
