@@ -1,0 +1,91 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * What the examples share. An example is a list of scenes. A scene starts some
+ * parties, each a process, and plays the scheduler: a party stops at every
+ * preempt() until the scene resumes it. That forces one interleaving, whatever
+ * the machine's speed and number of CPUs.
+ */
+#ifndef EXAMPLE_H
+#define EXAMPLE_H
+
+#include <errno.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <ksync.h>
+
+#define ARRAY_SIZE(array) (sizeof(array) / sizeof(*(array)))
+#define printf_like __attribute__((format(printf, 1, 2)))
+
+/* Scenes */
+
+struct scene {
+	const char *name;
+	void (*play)(void);
+	const char *claim;
+};
+
+int play_scenes(int argc, char **argv, const struct scene *scenes, size_t nr_scenes);
+
+/* Defines main() from initializers of struct scene. */
+#define SCENES(...)								\
+	int main(int argc, char **argv)						\
+	{									\
+		static const struct scene scenes[] = { __VA_ARGS__ };		\
+										\
+		return play_scenes(argc, argv, scenes, ARRAY_SIZE(scenes));	\
+	}
+
+/* The moment worth a look: runs the command given with --watch. */
+void watch(void);
+_Noreturn void skip_scene(const char *why);
+
+/* Each ends the scene as failed: on a false condition, or a negative errno. */
+#define check(condition) check_at(condition, #condition, __FILE__, __LINE__)
+#define must(call) must_at(call, #call, __FILE__, __LINE__)
+void check_at(bool holds, const char *text, const char *file, int line);
+long must_at(long result, const char *text, const char *file, int line);
+
+/* Objects and memory. Make them before starting the parties that use them. */
+
+/* NEW("empty", KSYNC_SEM, .value = 3) is named "PID/empty". */
+#define NEW(name, ...) new_object(name, &(struct ksync_attr){ .type = __VA_ARGS__ })
+struct ksync *new_object(const char *name, const struct ksync_attr *attr);
+/* Zeroed. */
+void *shared_memory(size_t size);
+/* Prints the cycle behind the caller's last EDEADLK, and returns its length. */
+int explain_deadlock(void);
+
+/* Parties. Calls that let one run return once nobody can move by themselves. */
+
+struct party;
+
+/* Runs role(n) in a new process, up to its first preempt(). */
+#define START(role, n) start_party(#role, role, n)
+struct party *start_party(const char *role_name, void (*role)(int n), int n);
+/* Runs a preempted party up to its next preempt(). */
+void resume(struct party *party);
+/* Resumes each preempted party once. Returns whether there was any. */
+bool resume_each(void);
+/* Lets all run at once and in silence, and checks that they all finish. */
+void run_freely(void);
+
+bool is_preempted(const struct party *party);
+bool is_done(const struct party *party);
+bool waits_for(const struct party *party, const struct ksync *obj);
+
+/*
+ * For three preempted parties that each repeat: enter, preempt(), leave,
+ * preempt(). The rivals take turns, each asking before the other leaves.
+ * Returns whether that keeps the victim out, turn after turn.
+ */
+bool starves(struct party *victim, struct party *rival, struct party *other_rival);
+
+/* In a party: stop here. Once all run freely, it only yields the CPU. */
+void preempt(void);
+/* Prints a line, after the party's name. */
+printf_like void say(const char *format, ...);
+
+#endif /* EXAMPLE_H */

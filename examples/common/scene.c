@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: MIT
+/* The command line, and each scene in a process of its own. */
+#include <getopt.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "stage.h"
+
+#define EXIT_USAGE	2
+#define EXIT_SKIP	4
+
+static const char *watch_command;
+
+void check_at(bool holds, const char *text, const char *file, int line)
+{
+	if (holds)
+		return;
+	fprintf(stderr, "%s:%d: not true: %s\n", file, line, text);
+	exit(EXIT_FAILURE);
+}
+
+long must_at(long result, const char *text, const char *file, int line)
+{
+	if (result >= 0)
+		return result;
+	fprintf(stderr, "%s:%d: %s: %s\n", file, line, text, strerror(-result));
+	exit(EXIT_FAILURE);
+}
+
+void watch(void)
+{
+	/* NOLINTNEXTLINE(cert-env33-c): the user asked for this shell command */
+	if (watch_command && system(watch_command))
+		fprintf(stderr, "--watch: '%s' failed\n", watch_command);
+}
+
+void skip_scene(const char *why)
+{
+	say("%s", why);
+	exit(EXIT_SKIP);
+}
+
+pid_t fork_dependent(void)
+{
+	pid_t parent = getpid(), child = fork();
+
+	check(child >= 0);
+	if (!child && (prctl(PR_SET_PDEATHSIG, SIGKILL) || getppid() != parent))
+		_exit(EXIT_FAILURE);
+	return child;
+}
+
+/* Returns false if the scene failed. */
+static bool play(const struct scene *scene)
+{
+	int status;
+	pid_t pid;
+
+	printf("%s: %s\n", scene->name, scene->claim);
+	pid = fork_dependent();
+	if (!pid) {
+		scene->play();
+		kill_parties();
+		_exit(EXIT_SUCCESS);
+	}
+	check(waitpid(pid, &status, 0) == pid);
+	if (WIFEXITED(status) && WEXITSTATUS(status) == EXIT_SKIP) {
+		printf("skipped %s\n", scene->name);
+		return true;
+	}
+	printf("%s %s\n", status ? "FAILED" : "ok", scene->name);
+	return !status;
+}
+
+static void usage(FILE *out, const struct scene *scenes, size_t nr_scenes)
+{
+	fprintf(out, "Usage: %s [--watch COMMAND] [SCENE...]\n\n", program_invocation_short_name);
+	fputs("Plays these scenes, or all. COMMAND runs at the key moment of each.\n\n", out);
+	for (size_t i = 0; i < nr_scenes; i++)
+		fprintf(out, "  %-18s %s\n", scenes[i].name, scenes[i].claim);
+}
+
+static const struct scene *find_scene(const char *name, const struct scene *scenes,
+				      size_t nr_scenes)
+{
+	for (size_t i = 0; i < nr_scenes; i++)
+		if (!strcmp(name, scenes[i].name))
+			return &scenes[i];
+	fprintf(stderr, "There is no scene '%s'.\n", name);
+	usage(stderr, scenes, nr_scenes);
+	exit(EXIT_USAGE);
+}
+
+int play_scenes(int argc, char **argv, const struct scene *scenes, size_t nr_scenes)
+{
+	static const struct option options[] = {
+		{ "watch", required_argument, NULL, 'w' },
+		{ "help", no_argument, NULL, 'h' },
+		{}
+	};
+	struct ksync_version version;
+	bool passed = true;
+	int option, err;
+
+	while ((option = getopt_long(argc, argv, "w:h", options, NULL)) != -1) {
+		if (option != 'w') {
+			usage(option == 'h' ? stdout : stderr, scenes, nr_scenes);
+			return option == 'h' ? EXIT_SUCCESS : EXIT_USAGE;
+		}
+		watch_command = optarg;
+	}
+	for (int i = optind; i < argc; i++)
+		find_scene(argv[i], scenes, nr_scenes);
+
+	err = ksync_get_version(&version);
+	if (err) {
+		fprintf(stderr, "%s: %s. Try: scripts/vm -- %s\n",
+			KSYNC_DEVICE, strerror(-err), argv[0]);
+		return EXIT_FAILURE;
+	}
+
+	setlinebuf(stdout);
+	for (size_t i = 0; optind == argc && i < nr_scenes; i++)
+		passed &= play(&scenes[i]);
+	for (int i = optind; i < argc; i++)
+		passed &= play(find_scene(argv[i], scenes, nr_scenes));
+	return passed ? EXIT_SUCCESS : EXIT_FAILURE;
+}

@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: MIT */
+/* Between the files of this directory. */
+#ifndef STAGE_H
+#define STAGE_H
+
+#include "example.h"
+
+#define MAX_PARTIES 16
+
+/* Calls visit for each waiter of the scene's objects, and returns their acquisitions so far. */
+uint64_t for_each_waiter(void (*visit)(pid_t pid, const struct ksync *obj));
+void kill_parties(void);
+/* fork(), but the child dies with its parent. */
+pid_t fork_dependent(void);
+
+#endif /* STAGE_H */
