@@ -13,14 +13,14 @@ static __always_inline void lock_loop(struct team *team, struct worker *self, bo
 {
 	while (!in_phase(team, PHASE_STOPPING)) {
 		const uint64_t asked = clock_if(timed);
-		uint64_t granted;
+		uint64_t count, granted;
 
 		must(acquire(team), "acquire");
+		count = load_relaxed(&team->counter);
+		/* Between the two steps, so that a broken lock loses counts on one CPU too. */
 		granted = clock_if(timed);
 		if (writes)
-			increment_unlocked(&team->counter);
-		else
-			load_relaxed(&team->counter);
+			atomic_store_explicit(&team->counter, count + 1, memory_order_relaxed);
 		must(release(team), "release");
 		end_turn(team, self, timed, granted - asked);
 	}

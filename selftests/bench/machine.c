@@ -6,7 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "machine.h"
@@ -125,15 +124,24 @@ void sleep_ns(uint64_t ns)
 	nanosleep(&time, NULL);
 }
 
-uint64_t reap_child(void)
+uint64_t context_switches(void)
 {
-	struct rusage usage;
-	int status;
+	static const char key[] = "\nctxt ";
+	char *text = read_text("/proc/stat");
+	const char *line = strstr(text, key);
+	uint64_t count;
 
-	checked(wait4(-1, &status, 0, &usage), "wait4");
-	if (WIFSIGNALED(status))
-		fail("a process died: %s", strsignal(WTERMSIG(status)));
-	if (WEXITSTATUS(status))
-		fail("a process failed");
-	return usage.ru_nvcsw + usage.ru_nivcsw;
+	if (!line)
+		fail("/proc/stat does not count context switches");
+	count = strtoull(line + strlen(key), NULL, 10);
+	free(text);
+	return count;
+}
+
+void reap_child(void)
+{
+	const int status = reap(-1);
+
+	if (status)
+		fail("a process ended with status %d", status);
 }

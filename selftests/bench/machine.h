@@ -40,7 +40,9 @@ static inline long checked(long result, const char *call)
 }
 
 void sleep_ns(uint64_t ns);
-/* Waits for any child, which must succeed, and returns its context switches. */
-uint64_t reap_child(void);
+/* On the whole machine, since boot. */
+uint64_t context_switches(void);
+/* Waits for any child, which must succeed. */
+void reap_child(void);
 
 #endif

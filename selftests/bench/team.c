@@ -142,22 +142,26 @@ static void take_snapshot(const struct team *team, struct snapshot *snapshot)
 static void watch_window(struct team *team, uint64_t duration_ns, double *metrics)
 {
 	struct snapshot first = { 0 }, last = { 0 };
-	double turns;
+	uint64_t switches;
+	double turns, operations;
 
 	await_first_turns(team);
 	let_run(duration_ns / 4);
 	team->phase = PHASE_MEASURING;
+	switches = context_switches();
 	take_snapshot(team, &first);
 	do {
 		let_run(duration_ns);
 		take_snapshot(team, &last);
 	} while (last.total - first.total < team->nr_workers);
+	switches = context_switches() - switches;
 	metrics[METRIC_QUEUED] = team->object ? (double)query(team).nr_waiters : NAN;
 	team->phase = PHASE_STOPPING;
 
 	turns = (double)(last.total - first.total);
-	metrics[METRIC_COST] = (double)(last.time_ns - first.time_ns) *
-			       team->contender->workload->turns_per_operation / turns;
+	operations = turns / team->contender->workload->turns_per_operation;
+	metrics[METRIC_COST] = (double)(last.time_ns - first.time_ns) / operations;
+	metrics[METRIC_SWITCHES] = (double)switches / operations;
 	metrics[METRIC_LEAST_TURNS] = INFINITY;
 	metrics[METRIC_MOST_TURNS] = 0;
 	for (unsigned int i = 0; i < team->nr_workers; i++) {
@@ -172,16 +176,15 @@ static void watch_window(struct team *team, uint64_t duration_ns, double *metric
 static void finish_workers(const struct team *team, double *metrics)
 {
 	const struct workload *workload = team->contender->workload;
-	uint64_t switches = 0, turns = 0;
+	uint64_t turns = 0;
 
 	for (unsigned int i = 0; i < team->nr_workers; i++)
-		switches += reap_child();
+		reap_child();
 	for (unsigned int i = 0; i < team->nr_workers; i++)
 		turns += team->workers[i].turns;
 	if (workload->check)
 		workload->check(team, turns);
 
-	metrics[METRIC_SWITCHES] = (double)switches * workload->turns_per_operation / (double)turns;
 	metrics[METRIC_OVERTAKEN] = team->object ? (double)query(team).stats.overtaken_max : NAN;
 }
 
