@@ -39,25 +39,34 @@ static void print_actor_node(const struct graph *graph, const struct actor *acto
 		       party->process_id, actor->id);
 }
 
-static void print_link_edge(const struct link *link)
+static void print_edge(const struct link *link, bool to_object, const char *style,
+		       const char *label)
+{
+	const char *actor = text("p%" PRIu64, actor_id(link->party));
+	const char *object = text("o%" PRIu64, link->object->id);
+	bool stuck = is_deadlocked(link->party) && has_deadlocked_waiter(link->object);
+
+	printf("\t%s -> %s [style=%s, ", to_object ? actor : object, to_object ? object : actor, style);
+	print_label(text(" %s ", label));
+	printf("%s];\n", stuck ? ", " DEADLOCK_COLOUR : "");
+}
+
+static void print_link_edges(const struct link *link)
 {
 	const struct ksync_party *party = link->party;
-	const char *share = share_text(party, link->object->kinds);
+	const struct ksync_kind *kinds = link->object->kinds;
+	bool may_ask_more = false;
 
 	if (is_waiter(party)) {
-		printf("\tp%" PRIu64 " -> o%" PRIu64 " [style=dashed, ", actor_id(party),
-		       link->object->id);
-		print_label(text(" wants %s ", share));
-	} else if (is_holder(party)) {
-		printf("\to%" PRIu64 " -> p%" PRIu64 " [", link->object->id, actor_id(party));
-		print_label(text(" holds %s ", share));
-	} else {
-		printf("\tp%" PRIu64 " -> o%" PRIu64 " [style=dotted, ", actor_id(party),
-		       link->object->id);
-		print_label(text(" claims %s ", amounts_text(link->object->kinds, party->claim)));
+		print_edge(link, true, "dashed", text("wants %s", share_text(party, kinds)));
+		return;
 	}
-	printf("%s];\n",
-	       is_deadlocked(party) && has_deadlocked_waiter(link->object) ? ", " DEADLOCK_COLOUR : "");
+	if (is_holder(party))
+		print_edge(link, false, "solid", text("holds %s", share_text(party, kinds)));
+	for (unsigned int i = 0; i < link->object->attr.nr_kinds; i++)
+		may_ask_more |= party->claim[i] > party->amounts[i];
+	if (may_ask_more)
+		print_edge(link, true, "dotted", text("claims %s", amounts_text(kinds, party->claim)));
 }
 
 static void print_dot(const struct graph *graph)
@@ -74,7 +83,7 @@ static void print_dot(const struct graph *graph)
 		printf("%s];\n", has_deadlocked_waiter(object) ? DEADLOCK_NODE : "");
 	}
 	for_each_link(link, graph)
-		print_link_edge(link);
+		print_link_edges(link);
 	puts("}");
 }
 

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <ctype.h>
 #include <inttypes.h>
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -54,7 +53,7 @@ static uint64_t in_range(const char *what, const char *input, long double value,
 {
 	if (value < min || value > max)
 		refuse(what, input, text("is out of range: use %" PRIu64 " to %" PRIu64, min, max));
-	return (uint64_t)value;
+	return (uint64_t)(value + 0.5L);
 }
 
 uint64_t parse_integer(const char *what, const char *input, uint64_t min, uint64_t max)
@@ -69,9 +68,10 @@ uint64_t parse_integer(const char *what, const char *input, uint64_t min, uint64
 }
 
 /* As in coreutils: K and KiB are 1024, KB is 1000. Returns 0 for anything else. */
-static long double size_factor(const char *unit, size_t length)
+static uint64_t size_factor(const char *unit, size_t length)
 {
 	static const char prefixes[] = "kmgtp";
+	uint64_t base = 0, factor = 1;
 	const char *prefix;
 
 	if (!length || (length == 1 && tolower((unsigned char)*unit) == 'b'))
@@ -80,15 +80,18 @@ static long double size_factor(const char *unit, size_t length)
 	if (!prefix || length > 3)
 		return 0;
 	if (!strncasecmp(unit + 1, "ib", length - 1))
-		return powl(1024, prefix - prefixes + 1);
-	if (!strncasecmp(unit + 1, "b", length - 1))
-		return powl(1000, prefix - prefixes + 1);
-	return 0;
+		base = 1024;
+	else if (!strncasecmp(unit + 1, "b", length - 1))
+		base = 1000;
+	for (const char *step = prefixes; step <= prefix; step++)
+		factor *= base;
+	return factor;
 }
 
 uint64_t parse_amount(const char *what, const char *input, uint64_t min, uint64_t max)
 {
-	long double number, factor = 0;
+	long double number;
+	uint64_t factor = 0;
 	const char *at = input;
 	size_t length = 0;
 
@@ -102,7 +105,7 @@ uint64_t parse_amount(const char *what, const char *input, uint64_t min, uint64_
 	if (factor == 1 && strchr(input, '.'))
 		refuse(what, input,
 		       "is ambiguous: a point can mark decimals or thousands; write a whole number");
-	return in_range(what, input, roundl(number * factor), min, max);
+	return in_range(what, input, number * factor, min, max);
 }
 
 static uint64_t time_factor(const char *unit, size_t length)
@@ -156,7 +159,7 @@ uint64_t parse_duration(const char *what, const char *input)
 		total += number * factor;
 		at = skip_blanks(at + length);
 	} while (*at);
-	return total < LONGEST_NS ? (uint64_t)ceill(total) : LONGEST_NS;
+	return total < LONGEST_NS ? (uint64_t)(total + 0.5L) : LONGEST_NS;
 }
 
 uint64_t parse_id(const char *input)

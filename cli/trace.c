@@ -31,7 +31,11 @@ struct session {
 static void add_target(struct session *session, struct target target)
 {
 	struct snapshot snapshot;
+	struct ksync *keeper;
 
+	/* Never closed: a lock that run made would otherwise vanish, and return with a new id. */
+	if (target.name)
+		ksync_open(&keeper, target.name, 0, NULL);
 	session->ids = grown(session->ids, session->nr_ids, sizeof(*session->ids));
 	session->ids[session->nr_ids++] = snapshot_target(&snapshot, &target)->id;
 	free_snapshot(&snapshot);
