@@ -1,0 +1,96 @@
+#!/bin/bash
+# SPDX-License-Identifier: MIT
+# ksync break and graph, on real deadlocks.
+# shellcheck disable=SC2016,SC2154
+# shellcheck source=support/tap.sh
+. "${BASH_SOURCE%/*}/support/tap.sh"
+
+stuck_pair() {
+	deadlock "${N}a" "${N}b" --no-detect
+	await_waiters "${N}b" 1
+}
+
+test_graph_marks_the_deadlock_and_break_fails_one_wait() {
+	stuck_pair
+	ok ksync graph "$N*"
+	like "$out" "*ksync?$first??nDEADLOCKED*-> o*wants exclusive*"
+	ok ksync graph --tree "$N*"
+	like "$out" "*holds rwlock*DEADLOCKED*holds rwlock*DEADLOCKED (closes the cycle)*"
+	refused 66 'permission denied' as_nobody ksync break "${N}a"
+
+	ok ksync break --pid "$second" "${N}a"
+	ends "$second" 75
+	ends "$first" 0
+	like "$(<second.err)" "*'ksync break' ended the wait*"
+}
+
+test_break_spares_those_who_only_wait_behind() {
+	local bystander
+
+	stuck_pair
+	ksync run "${N}a" true &
+	bystander=$!
+	await_waiters "${N}a" 2
+	ok ksync break --dry-run "${N}a"
+	like "$out" "would fail ksync?@($first|$second)?*"$'\n'"would spare ksync?@($first|$second)?*([^"$'\n'"])"$'\n'
+	ok ksync break "${N}a"
+	like "$out" "failed ksync?@($first|$second)?*"
+	ends "$bystander" 0
+}
+
+# A deadlock in which $cheap holds one lock and $dear two.
+cheap_and_dear() {
+	mkfifo "gate$round"
+	ksync run "${N}extra" ksync run "${N}a" sh -c 'read -r _ <"$0"; exec "$@"' "gate$round" \
+		"./dear$$" run --no-detect "${N}b" true 2>/dev/null &
+	dear=$!
+	exec 4>"gate$round"
+	"./cheap$$" run "${N}b" "./cheap$$" run "${N}a" true 2>/dev/null &
+	cheap=$!
+	await_waiters "${N}a" 1
+	echo >&4
+	await_waiters "${N}b" 1
+}
+
+test_kill_takes_the_cheapest_but_not_for_ever() {
+	# Victims are remembered by command name.
+	ln -s "$(command -v ksync)" "cheap$$"
+	ln -s "cheap$$" "dear$$"
+
+	round=1 cheap_and_dear
+	ok ksync break --kill "${N}a"
+	ends "$cheap" 137
+	ends "$dear" 0
+
+	round=2 cheap_and_dear
+	ok ksync break --kill "${N}a"
+	ends "$dear" 137
+	ends "$cheap" 0
+}
+
+test_kill_all() {
+	COMMAND=(sleep infinity)
+	stuck_pair
+	ok ksync break --kill-all "${N}a"
+	ends "$first" 137
+	ends "$second" 137
+}
+
+test_revoke_and_refusals() {
+	local holder
+
+	hold --mode 644 "${N}a"
+	holder=$!
+	ksync run "${N}a" printenv KSYNC_ABANDONED >next 2>&1 &
+	await_waiters "${N}a" 1
+	ok ksync graph --tree "$N*"
+	like "$out" "sh?$holder?"$'\n'"*holds rwlock \"${N}a\"*ksync?$!? wants exclusive*"
+	refused 1 'nobody is deadlocked' ksync break --kill "${N}a"
+	refused 77 "owner" as_nobody ksync break --revoke "${N}a"
+	ok ksync break --revoke "${N}a"
+	ends $! 0
+	like "$(<next)" $'*abandoned*\n1'
+	let_go "$holder"
+}
+
+run_tests "$@"

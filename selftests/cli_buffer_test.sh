@@ -1,0 +1,103 @@
+#!/bin/bash
+# SPDX-License-Identifier: MIT
+# ksync put, get and shutdown: nothing is changed, and nothing is lost.
+# shellcheck disable=SC2016,SC2154
+# shellcheck source=support/tap.sh
+. "${BASH_SOURCE%/*}/support/tap.sh"
+
+test_text_and_binary_come_back_exactly() {
+	printf 'dos\r\n\n\0\377\\n\nlast' >original
+	ok ksync create buffer "${N}q" --capacity 2
+	ksync get --all "${N}q" >copy &
+	ok ksync put "${N}q" <original
+	ok ksync shutdown "${N}q"
+	ends $! 0
+	ok cmp original copy
+	expect 2 ksync get "${N}q"
+	refused 2 'argument 1*shut down' ksync put "${N}q" late
+}
+
+test_framing() {
+	ok ksync create buffer "${N}q"
+	ok ksync put "${N}q" -- one '' -n
+	ok ksync get --count 3 "${N}q"
+	same "$out" $'one\n\n-n\n'
+
+	printf 'a\nb\0c' >input
+	ok ksync put -0 "${N}q" <input
+	ok ksync put --whole "${N}q" <input
+	ok ksync get -0 --count 2 "${N}q"
+	mapfile -d '' <stdout
+	same "${MAPFILE[*]}" $'a\nb c'
+	ksync get --raw "${N}q" >copy
+	ok cmp input copy
+}
+
+test_an_oversized_line_is_refused_by_number() {
+	ok ksync create buffer "${N}q" --msg-size 4 --capacity 2
+	refused 65 'line 2 *longer than 4 bytes' ksync put "${N}q" <<<$'abc\nabcde\nx'
+	refused 65 'nothing was sent*argument 2' ksync put "${N}q" abcd abcde
+	refused 1 'argument 2*full' ksync put -n "${N}q" abcd more
+	expect 1 ksync get --all --raw -n "${N}q"
+	same "$out" $'abc\nabcd'
+}
+
+test_lines_flow_without_delay() {
+	ok ksync create buffer "${N}q"
+	mkfifo input output
+	ksync put "${N}q" <input &
+	ksync get --all "${N}q" >output &
+	exec 5>input 6<output
+	echo first >&5
+	read -rt "$PATIENCE_SECONDS" -u 6
+	same "$REPLY" first
+
+	# Once its reader has gone, get leaves the queue without taking another.
+	await_waiters "${N}q" 1
+	exec 6<&-
+	ends $! 141
+	echo second >&5
+	ok ksync get "${N}q"
+	same "$out" $'second\n'
+}
+
+to_full_disk() {
+	"$@" >/dev/full
+}
+
+without_output() {
+	"$@" >&-
+}
+
+test_an_unwritten_message_is_kept() {
+	local saved
+
+	ok ksync create buffer "${N}q"
+	ok ksync put "${N}q" one two
+	refused 74 'nothing was taken' without_output ksync get "${N}q"
+	refused 74 'is back in' to_full_disk ksync get --all "${N}q"
+	ok ksync shutdown "${N}q"
+	TMPDIR=$PWD refused 74 "is in $PWD/ksync-message" to_full_disk ksync get "${N}q"
+	saved=(ksync-message.*)
+	same "$(<"${saved[0]}")" two
+	ok ksync get --all "${N}q"
+	same "$out" $'one\n'
+}
+
+test_a_signal_costs_no_message() {
+	local big
+
+	# More than a pipe holds, so that get is caught with the message in hand.
+	printf -v big %200000s x
+	ok ksync create buffer "${N}q" --msg-size 256K --capacity 1
+	ok ksync put "${N}q" <<<"$big"
+	mkfifo output
+	ksync get "${N}q" 1<>output &
+	eventually column_is "${N}q" state '0/1 full'
+	kill -TERM $!
+	ends $! 143
+	ksync get -n "${N}q" >copy
+	ok cmp copy - <<<"$big"
+}
+
+run_tests "$@"
