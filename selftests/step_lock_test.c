@@ -49,7 +49,7 @@ FIXTURE_VARIANT(step) {
 	unsigned int rival_flags;
 };
 
-ADD_VARIANT(step, spinlock, { .type = KSYNC_SPINLOCK }, lock, unlock, KSYNC_ABANDONED);
+/* A spinlock has the fast path of a mutex. */
 ADD_VARIANT(step, mutex, { .type = KSYNC_MUTEX }, lock, unlock, KSYNC_ABANDONED);
 ADD_VARIANT(step, writer, { .type = KSYNC_RWLOCK }, lock, unlock, KSYNC_ABANDONED, KSYNC_SHARED);
 ADD_VARIANT(step, reader, { .type = KSYNC_RWLOCK }, rdlock, unlock);

@@ -1,25 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* The shared page is untrusted, and an isolated object has none. */
-#include <linux/ksync_page.h>
-
 #include "gate.h"
 #include "harness.h"
 
 static void *map(struct ksync *obj, size_t size, int flags, off_t offset)
 {
 	return mmap(NULL, size, PROT_READ | PROT_WRITE, flags, ksync_fd(obj), offset);
-}
-
-static struct ksync_page *attach(struct ksync *obj, struct ksync_attach_args *args)
-{
-	struct ksync_page *page;
-
-	*args = (struct ksync_attach_args){ .layout = KSYNC_PAGE_LAYOUT };
-	MUST(raw_ioctl(ksync_fd(obj), KSYNC_IOC_ATTACH, args));
-	page = map(obj, args->map_size, MAP_SHARED, 0);
-	if (page == MAP_FAILED)
-		die("cannot map the page: %s", strerror(errno));
-	return page;
 }
 
 TEST(isolated_object_has_no_page)
@@ -41,7 +27,7 @@ TEST(unknown_layout_and_wrong_mappings_are_refused)
 	void *page;
 
 	EXPECT_EQ(-EOPNOTSUPP, raw_ioctl(ksync_fd(buf), KSYNC_IOC_ATTACH, &args));
-	page = attach(buf, &args);
+	page = page_of(buf, &args);
 	EXPECT_EQ(MAP_FAILED, map(buf, args.map_size + getpagesize(), MAP_SHARED, 0));
 	EXPECT_EQ(MAP_FAILED, map(buf, getpagesize(), MAP_SHARED, args.map_size));
 	EXPECT_EQ(MAP_FAILED, map(buf, args.map_size, MAP_PRIVATE, 0));
@@ -52,7 +38,7 @@ static long op_token(const struct call *call)
 {
 	struct ksync_attach_args args;
 
-	attach(call->obj, &args);
+	page_of(call->obj, &args);
 	return args.token;
 }
 
@@ -61,7 +47,7 @@ TEST(token_from_another_object_makes_nobody_a_holder)
 	struct ksync *forged = NEW_OBJECT(KSYNC_MUTEX), *other = NEW_OBJECT(KSYNC_MUTEX);
 	struct actor *outsider = actor_process();
 	struct ksync_attach_args args;
-	struct ksync_page *page = attach(forged, &args);
+	struct ksync_page *page = page_of(forged, &args);
 	const uint64_t token = ASK(outsider, op_token, other);
 
 	ASSERT_EQ(0, ASK(outsider, op_acquire, other));
@@ -74,7 +60,7 @@ TEST(read_depth_does_not_wrap)
 {
 	struct ksync *lock = NEW_OBJECT(KSYNC_RWLOCK);
 	struct ksync_attach_args args;
-	struct ksync_page *page = attach(lock, &args);
+	struct ksync_page *page = page_of(lock, &args);
 
 	/* In place of half a billion read locks. */
 	ASSERT_EQ(0, ksync_rdlock(lock, NULL));
@@ -115,7 +101,7 @@ TEST_F(garbage, spoils_only_its_own_object)
 	struct ksync *spoilt = closed_gate(variant->gate), *sound = closed_gate(variant->gate);
 	struct actor *waiter = actor_process();
 	struct ksync_attach_args args;
-	void *page = attach(spoilt, &args);
+	void *page = page_of(spoilt, &args);
 	uint64_t seed = random_seed();
 
 	ASSERT_TRUE(BLOCKS(waiter, variant->gate->take, spoilt));

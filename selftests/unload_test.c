@@ -3,8 +3,6 @@
 #include <sched.h>
 #include <sys/syscall.h>
 
-#include <linux/ksync_page.h>
-
 #include "harness.h"
 
 static int unload(void)
@@ -62,13 +60,10 @@ TEST_F(module, stays_for_a_descriptor)
 
 TEST_F(module, stays_for_a_mapping)
 {
-	struct ksync_attach_args attach = { .layout = KSYNC_PAGE_LAYOUT };
 	struct ksync *obj = NEW_OBJECT(KSYNC_MUTEX);
-	void *page;
+	struct ksync_attach_args attach;
+	void *page = page_of(obj, &attach);
 
-	ASSERT_EQ(0, raw_ioctl(ksync_fd(obj), KSYNC_IOC_ATTACH, &attach));
-	page = mmap(NULL, attach.map_size, PROT_READ | PROT_WRITE, MAP_SHARED, ksync_fd(obj), 0);
-	ASSERT_NE(MAP_FAILED, page);
 	ksync_close(obj);
 	ASSERT_EQ(-EWOULDBLOCK, unload());
 	ASSERT_EQ(0, munmap(page, attach.map_size));

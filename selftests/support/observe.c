@@ -2,6 +2,8 @@
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
 
 #include "call.h"
 #include "observe.h"
@@ -69,6 +71,18 @@ bool await_waiters(struct ksync *obj, unsigned int nr_waiters)
 bool await_holder(struct ksync *obj, pid_t id)
 {
 	return log_unless(EVENTUALLY(is_holder(obj, id)), obj);
+}
+
+struct ksync_page *page_of(struct ksync *obj, struct ksync_attach_args *args)
+{
+	struct ksync_page *page;
+
+	*args = (struct ksync_attach_args){ .layout = KSYNC_PAGE_LAYOUT };
+	MUST(raw_ioctl(ksync_fd(obj), KSYNC_IOC_ATTACH, args));
+	page = mmap(NULL, args->map_size, PROT_READ | PROT_WRITE, MAP_SHARED, ksync_fd(obj), 0);
+	if (page == MAP_FAILED)
+		die("cannot map the page: %s", strerror(errno));
+	return page;
 }
 
 void log_object(struct ksync *obj)

@@ -7,6 +7,7 @@
 #include <stdint.h>
 
 #include <ksync.h>
+#include <linux/ksync_page.h>
 
 struct ksync_info info_of(struct ksync *obj);
 
@@ -31,6 +32,9 @@ static inline int queue_position(struct ksync *obj, pid_t tid)
 /* Each returns false, and logs the object, if the state does not come about. */
 bool await_waiters(struct ksync *obj, unsigned int nr_waiters);
 bool await_holder(struct ksync *obj, pid_t id);
+
+/* Attaches this thread to the object's shared page, and maps it. */
+struct ksync_page *page_of(struct ksync *obj, struct ksync_attach_args *args);
 
 /* Prints the object and its parties as TAP comments. */
 void log_object(struct ksync *obj);

@@ -4,6 +4,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "observe.h"
 #include "stepper.h"
 #include "util.h"
 
@@ -27,6 +28,8 @@ static long op_stepped(const struct call *call)
 	kill(getpid(), SIGSTOP);
 	result = run_call(&stepper->call);
 	stepper->returned = true;
+	if (stepper->on_shortcut)
+		die("the call took another path than before");
 	return result;
 }
 
@@ -98,18 +101,38 @@ static unsigned int take_shortcut(pid_t pid, unsigned int steps)
 
 #endif
 
+/* The kernel can keep an object to itself until it has cleared up after the last victim. */
+static void await_fast_path(struct ksync *obj)
+{
+	static const volatile struct ksync_page *page;
+	static const struct ksync *owner_of_page;
+	struct ksync_attach_args attach;
+
+	if (obj != owner_of_page)
+		page = page_of(obj, &attach);
+	owner_of_page = obj;
+	if (!EVENTUALLY(!(page->state.word & KSYNC_WORD_SLOW)))
+		die("the fast path stays off");
+}
+
 bool stepper_pause(struct stepper *stepper, const struct call *call, unsigned int steps)
 {
 	const pid_t pid = stepper->actor->pid;
+	unsigned int taken;
 
 	if (steps > MAX_STEPS)
 		die("the call takes more than %d instructions", MAX_STEPS);
+	await_fast_path(call->obj);
 	stepper->call = *call;
 	stepper->returned = false;
 	MUST(ptrace(PTRACE_SEIZE, pid, NULL, NULL));
 	START(stepper->actor, op_stepped, call->obj, .arg = stepper);
 	expect_trap(pid, SIGSTOP);
-	for (unsigned int i = take_shortcut(pid, steps); i < steps && !stepper->returned; i++) {
+
+	stepper->on_shortcut = true;
+	taken = take_shortcut(pid, steps);
+	stepper->on_shortcut = false;
+	for (; taken < steps && !stepper->returned; taken++) {
 		MUST(ptrace(PTRACE_SINGLESTEP, pid, NULL, NULL));
 		expect_trap(pid, SIGTRAP);
 	}

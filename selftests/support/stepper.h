@@ -8,6 +8,7 @@
 struct stepper {
 	struct actor *actor;
 	struct call call;
+	volatile bool on_shortcut;
 	volatile bool returned;
 };
 
