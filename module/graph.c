@@ -167,7 +167,7 @@ static bool blocked_by_holders(struct ksync_graph *graph, const struct ksync_wai
 
 	/* The banker's check is quadratic at worst. */
 	if (obj->ops->holders_pass)
-		graph->budget -= obj->nr_holders * obj->nr_holders / 16;
+		graph->budget -= (s64)obj->nr_holders * obj->nr_holders / 16;
 	return obj->ops->admits(waiter, load) == -EAGAIN;
 }
 

@@ -23,7 +23,7 @@ struct ksync_graph {
 	struct list_head objects;
 	struct list_head waits;
 	unsigned int nr_objects;
-	long budget;
+	s64 budget;
 };
 
 bool ksync_object_entangled(const struct ksync_object *obj);

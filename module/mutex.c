@@ -78,12 +78,12 @@ bool ksync_mutex_unpark(struct ksync_waiter *waiter, int prio)
 }
 
 /* The holder may have changed what they wait for, and died before it could signal. */
-static void mutex_evict(struct ksync_seat *seat)
+static void mutex_evict(struct ksync_seat *seat, bool abandons)
 {
 	struct ksync_object *obj = seat->obj;
 	struct ksync_waiter *waiter, *next;
 
-	if (!obj->abandoned)
+	if (!abandons)
 		return;
 	list_for_each_entry_safe(waiter, next, &ksync_mutex(obj)->parked, link) {
 		ksync_mutex_unpark(waiter, KSYNC_PRIO_NORMAL);

@@ -49,7 +49,7 @@ struct ksync_load {
  *	yet, or an error to fail it with. The holders block one that cannot.
  * @grant: grants a request that @admits just has
  * @release: gives back what is asked for; the seat is NULL without holders
- * @evict: a hold is about to end without a release
+ * @evict: a hold is about to end without a release, and may abandon the object
  * @seize: reads the state from the shared page. Only with this is there a page.
  * @publish: writes it back if the page can express it, and says whether it did
  * @describe: adds the primitive's state to a query
@@ -72,7 +72,7 @@ struct ksync_ops {
 	void (*grant)(struct ksync_waiter *waiter);
 	int (*release)(struct ksync_object *obj, struct ksync_seat *seat, u32 count,
 		       const u64 *amounts);
-	void (*evict)(struct ksync_seat *seat);
+	void (*evict)(struct ksync_seat *seat, bool abandons);
 	void (*seize)(struct ksync_object *obj);
 	bool (*publish)(struct ksync_object *obj);
 	void (*describe)(struct ksync_object *obj, struct ksync_info *info);

@@ -168,19 +168,38 @@ bool ksync_pool_unsafe(const struct ksync_waiter *waiter)
 	return within_claim(waiter) && judge(waiter, &waiter->obj->load) == UNSAFE;
 }
 
+static void update_listing(struct ksync_share *share, bool holds)
+{
+	struct pool *pool = pool_of(share->seat->obj);
+	bool listed = !list_empty(&share->link);
+
+	if (listed == (share->declared || holds))
+		return;
+	if (listed)
+		list_del_init(&share->link);
+	else
+		list_add_tail(&share->link, &pool->shares);
+	pool->nr_shares += listed ? -1 : 1;
+}
+
+/* With no @claim, assumes the whole pool. The seat holds nothing. */
 static int set_claim(struct pool *pool, struct ksync_seat *seat, const u64 *claim)
 {
-	if (!seat->share) {
-		if (pool->nr_shares == KSYNC_CLAIMS_MAX)
-			return -EUSERS;
-		seat->share = kzalloc(sizeof(*seat->share), GFP_KERNEL_ACCOUNT);
-		if (!seat->share)
+	struct ksync_share *share = seat->share;
+
+	if (claim && !(share && share->declared) && pool->nr_shares >= KSYNC_CLAIMS_MAX)
+		return -EUSERS;
+	if (!share) {
+		share = kzalloc(sizeof(*share), GFP_KERNEL_ACCOUNT);
+		if (!share)
 			return -ENOMEM;
-		seat->share->seat = seat;
-		list_add_tail(&seat->share->link, &pool->shares);
-		pool->nr_shares++;
+		INIT_LIST_HEAD(&share->link);
+		share->seat = seat;
+		seat->share = share;
 	}
-	memcpy(seat->share->claim, claim, pool->obj.attr.nr_kinds * sizeof(*claim));
+	memcpy(share->claim, claim ?: pool->total, pool->obj.attr.nr_kinds * sizeof(*claim));
+	share->declared = claim;
+	update_listing(share, false);
 	return 0;
 }
 
@@ -188,8 +207,8 @@ void ksync_pool_withdraw(struct ksync_seat *seat)
 {
 	if (!seat->share)
 		return;
-	list_del(&seat->share->link);
-	pool_of(seat->obj)->nr_shares--;
+	seat->share->declared = false;
+	update_listing(seat->share, false);
 	kfree(seat->share);
 	seat->share = NULL;
 }
@@ -204,7 +223,7 @@ static int pool_prepare(struct ksync_waiter *waiter)
 	    !within(pool, waiter->amounts, pool->total))
 		return -EINVAL;
 	if (!waiter->seat->share) {
-		err = avoids_deadlock(pool) ? -EINVAL : set_claim(pool, waiter->seat, pool->total);
+		err = avoids_deadlock(pool) ? -EINVAL : set_claim(pool, waiter->seat, NULL);
 		if (err)
 			return err;
 	}
@@ -215,6 +234,7 @@ static void pool_grant(struct ksync_waiter *waiter)
 {
 	add(pool_of(waiter->obj), waiter->seat->share->held, waiter->amounts);
 	ksync_seat_set(waiter->seat, KSYNC_WHAT_RESOURCES, 1);
+	update_listing(waiter->seat->share, true);
 }
 
 static int pool_release(struct ksync_object *obj, struct ksync_seat *seat, u32 count,
@@ -229,12 +249,14 @@ static int pool_release(struct ksync_object *obj, struct ksync_seat *seat, u32 c
 		return -EPERM;
 	subtract(pool, held, amounts ?: held);
 	ksync_seat_release(seat, is_nothing(pool, held));
+	update_listing(seat->share, seat->count);
 	return 0;
 }
 
-static void pool_evict(struct ksync_seat *seat)
+static void pool_evict(struct ksync_seat *seat, bool abandons)
 {
 	memset(seat->share->held, 0, sizeof(seat->share->held));
+	update_listing(seat->share, false);
 }
 
 int ksync_pool_read_amounts(const struct ksync_object *obj, u64 ptr, u64 *amounts)

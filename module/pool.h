@@ -7,10 +7,11 @@
 
 /**
  * struct ksync_share - a claimant's row of the banker's matrices
- * @link: among the pool's claimants
+ * @link: among the pool's claimants, while it is @declared or holds something
  * @seat: whose it is
  * @claim: the most that it will hold
  * @held: what it holds
+ * @declared: the claim was made, not assumed to be the whole pool
  * @finished: scratch for the safety check
  */
 struct ksync_share {
@@ -18,6 +19,7 @@ struct ksync_share {
 	struct ksync_seat *seat;
 	u64 claim[KSYNC_KINDS_MAX];
 	u64 held[KSYNC_KINDS_MAX];
+	bool declared;
 	bool finished;
 };
 

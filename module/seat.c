@@ -176,18 +176,18 @@ void ksync_seat_release(struct ksync_seat *seat, u32 count)
 	ksync_seat_set(seat, seat->what, seat->count - count);
 }
 
-static void evict(struct ksync_seat *seat)
+static void evict(struct ksync_seat *seat, bool abandons)
 {
+	seat->obj->abandoned |= abandons;
 	if (seat->obj->ops->evict)
-		seat->obj->ops->evict(seat);
+		seat->obj->ops->evict(seat, abandons);
 	ksync_seat_set(seat, seat->what, 0);
 }
 
 void ksync_seat_revoke(struct ksync_seat *seat)
 {
 	ksync_trace_hold(death, seat, seat->count, 0, -ECANCELED);
-	seat->obj->abandoned = true;
-	evict(seat);
+	evict(seat, true);
 	seat->revoked = true;
 }
 
@@ -195,13 +195,12 @@ static void holder_died(struct ksync_seat *seat)
 {
 	if (ksync_owner_left_cleanly(seat->owner)) {
 		ksync_trace_hold(release, seat, seat->count, 0, 0);
-	} else {
-		ksync_trace_hold(death, seat, seat->count, 0, 0);
-		seat->obj->stats.deaths++;
-		if (seat->what == KSYNC_WHAT_EXCLUSIVE)
-			seat->obj->abandoned = true;
+		evict(seat, false);
+		return;
 	}
-	evict(seat);
+	ksync_trace_hold(death, seat, seat->count, 0, 0);
+	seat->obj->stats.deaths++;
+	evict(seat, seat->what == KSYNC_WHAT_EXCLUSIVE);
 }
 
 /*

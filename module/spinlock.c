@@ -127,7 +127,7 @@ static void spinlock_grant(struct ksync_waiter *waiter)
 	ksync_lock_grant(waiter);
 }
 
-static void spinlock_evict(struct ksync_seat *seat)
+static void spinlock_evict(struct ksync_seat *seat, bool abandons)
 {
 	struct spinlock_object *lock = spinlock_of(seat->obj);
 
@@ -137,7 +137,7 @@ static void spinlock_evict(struct ksync_seat *seat)
 static int spinlock_release(struct ksync_object *obj, struct ksync_seat *seat, u32 count,
 			    const u64 *amounts)
 {
-	spinlock_evict(seat);
+	spinlock_evict(seat, false);
 	return ksync_lock_release(obj, seat, count, amounts);
 }
 

@@ -340,7 +340,10 @@ struct ksync_io_args {
  * A holder's death ends every wait with KSYNC_ABANDONED, as it may have died
  * before it could signal.
  *
- * The mutex is held again on every return, ETIMEDOUT and EINTR too.
+ * The mutex is held again on every return, ETIMEDOUT and EINTR too. After an
+ * interruption, a signal that finds nobody else is kept for the caller's next
+ * wait, for as long as it holds the mutex: that is how a restart misses none.
+ *
  * EPERM: the mutex is not held. EBADF: not a handle. EINVAL: not a mutex, or
  * others wait on this condition with another.
  */
