@@ -81,6 +81,6 @@ int ksync_acquire_any(const struct ksync_item *items, unsigned int nr_items, uns
 	ret = acquire_many(KSYNC_IOC_ACQUIRE_ANY, items, nr_items, flags, deadline);
 	if (ret < 0)
 		return ret;
-	*index = ret / 2;
-	return ret % 2;
+	*index = ret >> KSYNC_ANY_INDEX_SHIFT;
+	return ret & ((1 << KSYNC_ANY_INDEX_SHIFT) - 1);
 }

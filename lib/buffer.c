@@ -8,18 +8,18 @@
 /* What a fast path found, if it moved nothing. */
 enum miss {
 	MISS_KERNEL = -1, /* only the kernel can do it */
-	MISS_WAIT = -2, /* full, or empty */
-	MISS_RACE = -3, /* another thread of the same side got in the way */
+	MISS_WAIT = -2,	  /* full, or empty */
+	MISS_RACE = -3,	  /* another thread of the same side got in the way */
 };
 
-KSYNC_INLINE struct ksync_cell *cell_at(const struct seat *seat, uint32_t position)
+static __always_inline struct ksync_cell *cell_at(const struct seat *seat, uint32_t position)
 {
 	return (struct ksync_cell *)(seat->cells +
 				     (size_t)(position & seat->cell_mask) * seat->cell_size);
 }
 
-KSYNC_INLINE int fast_put(const struct ksync *buf, const struct seat *seat, const void *msg,
-			  size_t len)
+static __always_inline int fast_put(const struct ksync *buf, const struct seat *seat,
+				    const void *msg, size_t len)
 {
 	__u64 *state = &seat->page->state.word;
 	__u64 word = load_word(state);
@@ -46,8 +46,8 @@ KSYNC_INLINE int fast_put(const struct ksync *buf, const struct seat *seat, cons
 }
 
 /* The copy can be torn only if the head has moved on, and then the commit fails. */
-KSYNC_INLINE ssize_t fast_get(const struct ksync *buf, const struct seat *seat, void *msg,
-			      size_t size)
+static __always_inline ssize_t fast_get(const struct ksync *buf, const struct seat *seat, void *msg,
+					size_t size)
 {
 	__u64 head = load_word(&seat->page->head.word);
 	__u64 word = load_word(&seat->page->state.word);
@@ -89,8 +89,8 @@ static int transfer(struct ksync *buf, unsigned long request, const void *data, 
 	return err ? err : call(buf->fd, request, &args);
 }
 
-KSYNC_INLINE int put(struct ksync *buf, const void *msg, size_t len, unsigned int flags,
-		     const struct timespec *deadline)
+static __always_inline int put(struct ksync *buf, const void *msg, size_t len, unsigned int flags,
+			       const struct timespec *deadline)
 {
 	const struct seat *seat = seat_of(buf);
 	unsigned int tries = 0;
@@ -106,8 +106,8 @@ KSYNC_INLINE int put(struct ksync *buf, const void *msg, size_t len, unsigned in
 	return transfer(buf, KSYNC_IOC_PUT, msg, len, flags, deadline);
 }
 
-KSYNC_INLINE ssize_t get(struct ksync *buf, void *msg, size_t size, unsigned int flags,
-			 const struct timespec *deadline)
+static __always_inline ssize_t get(struct ksync *buf, void *msg, size_t size, unsigned int flags,
+				   const struct timespec *deadline)
 {
 	const struct seat *seat = seat_of(buf);
 	unsigned int tries = 0;
@@ -171,7 +171,8 @@ static int batch(struct ksync *buf, unsigned long request, const struct ksync_ms
 	}
 	if (!done)
 		return transfer(buf, request, msgs, nr_msgs, flags, deadline);
-	if (done == nr_msgs || ret == MISS_WAIT)
+	if (done == nr_msgs ||
+	    (ret == MISS_WAIT && !__atomic_load_n(&seat->page->polled, __ATOMIC_RELAXED)))
 		return (int)done;
 
 	ret = transfer(buf, request, msgs + done, nr_msgs - done, KSYNC_TRY, NULL);

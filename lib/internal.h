@@ -18,8 +18,7 @@
 
 #define likely(x)	__builtin_expect(!!(x), 1)
 #define unlikely(x)	__builtin_expect(!!(x), 0)
-#define KSYNC_INLINE	static inline __attribute__((always_inline))
-#define KSYNC_SLOW	static __attribute__((noinline))
+#define noinline	__attribute__((noinline))
 
 #define NSEC_PER_SEC	1000000000
 
@@ -76,7 +75,7 @@ int ksync_acquire_ioctl(struct ksync *obj, unsigned int n, const uint64_t *amoun
 
 #pragma GCC visibility pop
 
-KSYNC_INLINE const struct seat *seat_of(struct ksync *obj)
+static __always_inline const struct seat *seat_of(struct ksync *obj)
 {
 	size_t fd = (size_t)obj->fd;
 
@@ -97,32 +96,32 @@ static inline __u64 user_ptr(const void *ptr)
 	return (uintptr_t)ptr;
 }
 
-KSYNC_INLINE bool valid_deadline(const struct timespec *deadline)
+static __always_inline bool valid_deadline(const struct timespec *deadline)
 {
 	return likely(!deadline) || (unsigned long)deadline->tv_nsec < NSEC_PER_SEC;
 }
 
 /* Pairs with the release in swap_word(), or in the kernel's ksync_line_publish(). */
-KSYNC_INLINE __u64 load_word(const __u64 *word)
+static __always_inline __u64 load_word(const __u64 *word)
 {
 	return __atomic_load_n(word, __ATOMIC_ACQUIRE);
 }
 
 /* Acquires and releases: pairs with each load_word() and swap_word(), and ksync_line_read(). */
-KSYNC_INLINE bool swap_word(__u64 *word, __u64 expected, __u64 desired)
+static __always_inline bool swap_word(__u64 *word, __u64 expected, __u64 desired)
 {
 	return __atomic_compare_exchange_n(word, &expected, desired, false, __ATOMIC_SEQ_CST,
 					   __ATOMIC_RELAXED);
 }
 
 /* Whether an acquire may use the word: it is published, and has allowance left. */
-KSYNC_INLINE bool word_open(__u64 word)
+static __always_inline bool word_open(__u64 word)
 {
 	return !(word & KSYNC_WORD_SLOW) && word >= KSYNC_WORD_TURN;
 }
 
 /* The result of an acquire that has just committed. */
-KSYNC_INLINE int acquired(const struct seat *seat)
+static __always_inline int acquired(const struct seat *seat)
 {
 	return __atomic_load_n(&seat->page->abandoned, __ATOMIC_RELAXED) ? KSYNC_ABANDONED : 0;
 }
@@ -130,7 +129,7 @@ KSYNC_INLINE int acquired(const struct seat *seat)
 /* Tries of a fast path before a caller that may be overtaken anyway enters the kernel. */
 #define SPIN_TRIES 64
 
-KSYNC_INLINE void cpu_relax(void)
+static __always_inline void cpu_relax(void)
 {
 #if defined(__x86_64__) || defined(__i386__)
 	__builtin_ia32_pause();
@@ -140,7 +139,7 @@ KSYNC_INLINE void cpu_relax(void)
 }
 
 /* Pauses, and says whether the word is worth another try. */
-KSYNC_INLINE bool keep_spinning(const struct seat *seat, unsigned int *tries)
+static __always_inline bool keep_spinning(const struct seat *seat, unsigned int *tries)
 {
 	if (!seat->may_spin || ++*tries > SPIN_TRIES ||
 	    (load_word(&seat->page->state.word) & KSYNC_WORD_SLOW))

@@ -5,14 +5,14 @@
 
 /* The bits of a word that say who has it, and whether the kernel does. */
 #define WORD_STATE (KSYNC_WORD_VALUE | KSYNC_WORD_SLOW)
-#define ONE_READ (1ULL << KSYNC_WORD_VALUE_SHIFT)
+#define ONE_READ   (1ULL << KSYNC_WORD_VALUE_SHIFT)
 
-KSYNC_INLINE bool word_free(__u64 word)
+static __always_inline bool word_free(__u64 word)
 {
 	return word_open(word) && !(word & KSYNC_WORD_VALUE);
 }
 
-KSYNC_INLINE bool fast_lock(const struct seat *seat)
+static __always_inline bool fast_lock(const struct seat *seat)
 {
 	__u64 *state = &seat->page->state.word;
 	__u64 word = load_word(state);
@@ -20,7 +20,7 @@ KSYNC_INLINE bool fast_lock(const struct seat *seat)
 	return word_free(word) && swap_word(state, word, word - KSYNC_WORD_TURN + seat->token);
 }
 
-KSYNC_INLINE bool fast_unlock(const struct seat *seat)
+static __always_inline bool fast_unlock(const struct seat *seat)
 {
 	__u64 *state = &seat->page->state.word;
 	__u64 word = load_word(state);
@@ -32,16 +32,16 @@ KSYNC_INLINE bool fast_unlock(const struct seat *seat)
  * Looks at the other side after an intent. Both sides' swap and load are
  * sequentially consistent, so of a reader and a writer at least one sees the other.
  */
-KSYNC_INLINE __u64 load_other_side(const __u64 *word)
+static __always_inline __u64 load_other_side(const __u64 *word)
 {
 	return __atomic_load_n(word, __ATOMIC_SEQ_CST) & WORD_STATE;
 }
 
 /* Commits an intent or withdraws it. Either fails if the kernel has dropped it. */
-KSYNC_INLINE bool settle_intent(__u64 *word, __u64 intent, bool commit)
+static __always_inline bool settle_intent(__u64 *word, __u64 intent, bool commit)
 {
-	__u64 settled = commit ? intent - KSYNC_WORD_INTENT - KSYNC_WORD_TURN :
-				 intent & ~KSYNC_WORD_VALUE;
+	__u64 settled =
+		commit ? intent - KSYNC_WORD_INTENT - KSYNC_WORD_TURN : intent & ~KSYNC_WORD_VALUE;
 
 	return swap_word(word, intent, settled) && commit;
 }
@@ -64,7 +64,7 @@ static bool fast_write_lock(const struct seat *seat)
 	return settle_intent(&page->state.word, intent, slot == nr_slots);
 }
 
-KSYNC_INLINE bool fast_read_lock(const struct seat *seat)
+static __always_inline bool fast_read_lock(const struct seat *seat)
 {
 	__u64 slot = load_word(seat->slot);
 	__u64 intent = slot | KSYNC_WORD_INTENT | ONE_READ;
@@ -80,7 +80,7 @@ KSYNC_INLINE bool fast_read_lock(const struct seat *seat)
 			     !(load_other_side(&seat->page->state.word) & ~KSYNC_WORD_READERS));
 }
 
-KSYNC_INLINE bool fast_read_unlock(const struct seat *seat)
+static __always_inline bool fast_read_unlock(const struct seat *seat)
 {
 	__u64 slot = load_word(seat->slot);
 
@@ -94,7 +94,8 @@ static bool is_lock(const struct ksync *obj)
 	       obj->attr.type == KSYNC_SPINLOCK;
 }
 
-KSYNC_SLOW int slow_lock(struct ksync *obj, unsigned int flags, const struct timespec *deadline)
+static noinline int slow_lock(struct ksync *obj, unsigned int flags,
+			      const struct timespec *deadline)
 {
 	const struct seat *seat = seat_of(obj);
 	unsigned int tries = 0;
@@ -114,7 +115,8 @@ KSYNC_SLOW int slow_lock(struct ksync *obj, unsigned int flags, const struct tim
 	return is_lock(obj) ? ksync_acquire_ioctl(obj, 1, NULL, flags, deadline) : -EOPNOTSUPP;
 }
 
-KSYNC_INLINE int write_lock(struct ksync *obj, unsigned int flags, const struct timespec *deadline)
+static __always_inline int write_lock(struct ksync *obj, unsigned int flags,
+				      const struct timespec *deadline)
 {
 	const struct seat *seat = seat_of(obj);
 
@@ -123,7 +125,8 @@ KSYNC_INLINE int write_lock(struct ksync *obj, unsigned int flags, const struct 
 	return slow_lock(obj, flags, deadline);
 }
 
-KSYNC_INLINE int read_lock(struct ksync *obj, unsigned int flags, const struct timespec *deadline)
+static __always_inline int read_lock(struct ksync *obj, unsigned int flags,
+				     const struct timespec *deadline)
 {
 	const struct seat *seat = seat_of(obj);
 
@@ -153,7 +156,7 @@ int ksync_tryrdlock(struct ksync *obj)
 	return read_lock(obj, KSYNC_TRY, NULL);
 }
 
-KSYNC_SLOW int slow_unlock(struct ksync *obj)
+static noinline int slow_unlock(struct ksync *obj)
 {
 	return is_lock(obj) ? call(obj->fd, KSYNC_IOC_UNLOCK, NULL) : -EOPNOTSUPP;
 }

@@ -3,12 +3,12 @@
 
 #include "internal.h"
 
-KSYNC_INLINE __u64 permits(unsigned int n)
+static __always_inline __u64 permits(unsigned int n)
 {
 	return (__u64)n << KSYNC_WORD_VALUE_SHIFT;
 }
 
-KSYNC_INLINE bool fast_plain_wait(const struct seat *seat, unsigned int n)
+static __always_inline bool fast_plain_wait(const struct seat *seat, unsigned int n)
 {
 	__u64 *state = &seat->page->state.word;
 	__u64 word = load_word(state);
@@ -17,17 +17,20 @@ KSYNC_INLINE bool fast_plain_wait(const struct seat *seat, unsigned int n)
 	       swap_word(state, word, word - KSYNC_WORD_TURN - permits(n));
 }
 
-KSYNC_INLINE bool fast_plain_post(const struct seat *seat, unsigned int n, unsigned int max)
+static __always_inline bool fast_plain_post(const struct seat *seat, unsigned int n,
+					    unsigned int max)
 {
 	__u64 *state = &seat->page->state.word;
 	__u64 word = load_word(state);
 
-	return !(word & KSYNC_WORD_SLOW) && (word & KSYNC_WORD_VALUE) + permits(n) <= permits(max) &&
+	return !(word & KSYNC_WORD_SLOW) &&
+	       (word & KSYNC_WORD_VALUE) + permits(n) <= permits(max) &&
 	       swap_word(state, word, word + permits(n));
 }
 
 /* Commits by changing the word to @next, and then brings the slot up to date. */
-KSYNC_INLINE bool commit_owned(const struct seat *seat, __u64 word, __u64 next, __u64 held)
+static __always_inline bool commit_owned(const struct seat *seat, __u64 word, __u64 next,
+					 __u64 held)
 {
 	__u64 *state = &seat->page->state.word;
 
@@ -39,7 +42,7 @@ KSYNC_INLINE bool commit_owned(const struct seat *seat, __u64 word, __u64 next, 
 	return true;
 }
 
-KSYNC_INLINE bool fast_owned_wait(const struct seat *seat, unsigned int n)
+static __always_inline bool fast_owned_wait(const struct seat *seat, unsigned int n)
 {
 	__u64 word = load_word(&seat->page->state.word);
 
@@ -48,7 +51,7 @@ KSYNC_INLINE bool fast_owned_wait(const struct seat *seat, unsigned int n)
 			    load_word(seat->slot) + n);
 }
 
-KSYNC_INLINE bool fast_owned_post(const struct seat *seat, unsigned int n)
+static __always_inline bool fast_owned_post(const struct seat *seat, unsigned int n)
 {
 	__u64 word = load_word(&seat->page->state.word);
 	__u64 held = load_word(seat->slot);
@@ -57,14 +60,15 @@ KSYNC_INLINE bool fast_owned_post(const struct seat *seat, unsigned int n)
 	       commit_owned(seat, word, word + permits(n), held - n);
 }
 
-KSYNC_INLINE bool fast_wait(const struct seat *seat, unsigned int n)
+static __always_inline bool fast_wait(const struct seat *seat, unsigned int n)
 {
 	if (seat->path == PATH_SEM)
 		return fast_plain_wait(seat, n);
 	return seat->path == PATH_OWNED_SEM && fast_owned_wait(seat, n);
 }
 
-KSYNC_INLINE bool fast_post(const struct ksync *sem, const struct seat *seat, unsigned int n)
+static __always_inline bool fast_post(const struct ksync *sem, const struct seat *seat,
+				      unsigned int n)
 {
 	if (seat->path == PATH_SEM)
 		return fast_plain_post(seat, n, sem->attr.max);
@@ -79,8 +83,8 @@ static bool enough_free(const struct seat *seat, unsigned int n)
 	return (load_word(&seat->page->state.word) & mask) >= permits(n);
 }
 
-KSYNC_SLOW int slow_wait(struct ksync *sem, unsigned int n, unsigned int flags,
-			 const struct timespec *deadline)
+static noinline int slow_wait(struct ksync *sem, unsigned int n, unsigned int flags,
+			      const struct timespec *deadline)
 {
 	const struct seat *seat = seat_of(sem);
 	bool may_linger = sem->attr.max_bypass && !flags;
@@ -98,8 +102,8 @@ KSYNC_SLOW int slow_wait(struct ksync *sem, unsigned int n, unsigned int flags,
 	return ksync_acquire_ioctl(sem, n, NULL, flags, deadline);
 }
 
-KSYNC_INLINE int wait_for(struct ksync *sem, unsigned int n, unsigned int flags,
-			  const struct timespec *deadline)
+static __always_inline int wait_for(struct ksync *sem, unsigned int n, unsigned int flags,
+				    const struct timespec *deadline)
 {
 	const struct seat *seat = seat_of(sem);
 
@@ -118,7 +122,7 @@ int ksync_sem_trywait(struct ksync *sem, unsigned int n)
 	return wait_for(sem, n, KSYNC_TRY, NULL);
 }
 
-KSYNC_SLOW int slow_post(struct ksync *sem, unsigned int n)
+static noinline int slow_post(struct ksync *sem, unsigned int n)
 {
 	struct ksync_release_args args = { .count = n };
 	const struct seat *seat = seat_of(sem);

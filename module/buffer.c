@@ -22,7 +22,7 @@ static __poll_t buffer_events(const struct ksync_buffer *buffer)
 	__poll_t events = count ? READABLE : 0;
 
 	if (buffer->shut_down)
-		return events | EPOLLHUP;
+		return events | WRITABLE | EPOLLHUP; /* A put does not block: it fails. */
 	return count < buffer->obj.attr.capacity ? events | WRITABLE : events;
 }
 
@@ -42,10 +42,10 @@ static int buffer_admits(const struct ksync_waiter *waiter, const struct ksync_l
 	__poll_t events = buffer_events(buffer);
 	u32 len;
 
-	if (!(events & (waiter->what == KSYNC_WHAT_PUT ? EPOLLOUT : EPOLLIN)))
-		return buffer->shut_down ? -EPIPE : -EAGAIN;
 	if (waiter->what == KSYNC_WHAT_PUT)
-		return 0;
+		return buffer->shut_down ? -EPIPE : events & EPOLLOUT ? 0 : -EAGAIN;
+	if (!(events & EPOLLIN))
+		return buffer->shut_down ? -EPIPE : -EAGAIN;
 	ksync_ring_front(&buffer->ring, &len);
 	return len > waiter->count ? -EMSGSIZE : 0;
 }
@@ -121,6 +121,7 @@ static bool buffer_publish(struct ksync_object *obj)
 	ksync_ring_absorb(ring);
 	if (ring->nr_listed || buffer->shut_down || poller_waits(buffer))
 		return false;
+	WRITE_ONCE(page->polled, !!buffer->polled);
 	ksync_line_publish(&page->head, ring->head << KSYNC_WORD_VALUE_SHIFT);
 	ksync_line_publish(&page->state, (ring->head + ring->nr_filled) << KSYNC_WORD_TURN_SHIFT);
 	return true;
@@ -150,7 +151,7 @@ int ksync_buffer_shutdown(struct ksync_object *obj)
 
 	ksync_object_lock(obj);
 	ksync_buffer(obj)->shut_down = true;
-	ksync_buffer_notify(obj, EPOLLHUP);
+	ksync_buffer_notify(obj, WRITABLE | EPOLLHUP);
 	ksync_object_unlock(obj);
 	return 0;
 }

@@ -18,7 +18,7 @@ static inline void ksync_vm_flags_set(struct vm_area_struct *vma, vm_flags_t fla
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 10, 0)
 #define ksync_assign_str(field, src) __assign_str(field, src)
 #else
-#define ksync_assign_str(field, src) __assign_str(field)
+#define ksync_assign_str(field, src) do { (void)(src); __assign_str(field); } while (0)
 #endif
 
 #endif /* _KSYNC_COMPAT_H */

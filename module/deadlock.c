@@ -33,8 +33,9 @@ bool ksync_deadlock_suspect(const struct ksync_wait *wait)
 	 * the last of them sees both.
 	 */
 	smp_mb();
-	if (!atomic_read(&thread->holds) && !atomic_read(&thread->process->holds))
-		return false;
+	if (!atomic_read(&thread->holds) && !atomic_read(&thread->process->holds) &&
+	    list_is_last(&wait->waiters->link, &wait->waiters->obj->queue))
+		return false; /* It holds nobody up. */
 	ksync_for_each_waiter(waiter, wait) {
 		if (ksync_object_entangled(waiter->obj))
 			return true;
@@ -104,43 +105,51 @@ static bool resolve(struct ksync_graph *graph, struct ksync_wait *closer)
 	return victim;
 }
 
-/* Called by the waiting task, with no lock held. */
+/* Searches from the owner's waits, and unlocks the graph. Returns whether it refused one. */
+static bool search(struct ksync_graph *graph, struct ksync_owner *owner)
+{
+	struct ksync_wait *wait;
+	bool refused = false;
+
+	spin_lock(&owner->lock);
+	if (owner->wait)
+		WRITE_ONCE(owner->wait->vetted, true);
+	spin_unlock(&owner->lock);
+
+	ksync_graph_add_waits_of(graph, owner);
+	ksync_graph_reduce(graph);
+	list_for_each_entry(wait, &graph->waits, graph_link) {
+		if (wait->thread == owner || wait->thread->process == owner)
+			refused = resolve(graph, wait);
+		if (refused || graph->budget < 0)
+			break;
+	}
+	ksync_graph_end(graph);
+	return refused;
+}
+
+/*
+ * Called by the waiting task, with no lock held. It never waits for another's
+ * search, which would hold up its grant, its deadline and its signals.
+ */
 void ksync_deadlock_vet(struct ksync_wait *wait)
 {
 	struct ksync_graph graph;
 
-	if (wait->vetted || ksync_graph_begin(&graph))
+	if (READ_ONCE(wait->vetted) || !ksync_wait_pending(wait))
 		return;
-	wait->vetted = true;
-	ksync_graph_add_waits_of(&graph, wait->thread);
-	ksync_graph_reduce(&graph);
-	resolve(&graph, wait);
-	ksync_graph_end(&graph);
+	if (ksync_graph_begin(&graph, true))
+		search(&graph, wait->thread);
+	else
+		ksync_owner_recheck(wait->thread);
 }
 
-static bool recheck_once(struct ksync_owner *owner)
-{
-	struct ksync_graph graph;
-	struct ksync_wait *wait;
-	bool refused = false;
-
-	if (ksync_graph_begin(&graph))
-		return false;
-	ksync_graph_add_waits_of(&graph, owner);
-	ksync_graph_reduce(&graph);
-	list_for_each_entry(wait, &graph.waits, graph_link) {
-		if (wait->thread == owner || wait->thread->process == owner)
-			refused = resolve(&graph, wait);
-		if (refused || graph.budget < 0)
-			break;
-	}
-	ksync_graph_end(&graph);
-	return refused;
-}
-
-/* Looks for deadlocks through the owner's waits that formed after those were vetted. */
+/* A worker's search: one that was put off, or for a deadlock that no new wait has closed. */
 void ksync_deadlock_recheck(struct ksync_owner *owner)
 {
-	while (READ_ONCE(detect_deadlocks) && recheck_once(owner))
+	struct ksync_graph graph;
+
+	while (READ_ONCE(detect_deadlocks) && ksync_graph_begin(&graph, false) &&
+	       search(&graph, owner))
 		cond_resched();
 }

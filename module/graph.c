@@ -38,13 +38,14 @@ bool ksync_object_entangled(const struct ksync_object *obj)
 	return false;
 }
 
-int ksync_graph_begin(struct ksync_graph *graph)
+/* Returns false if the lock is busy and @try is set, or if the caller is killed. */
+bool ksync_graph_begin(struct ksync_graph *graph, bool try)
 {
 	INIT_LIST_HEAD(&graph->objects);
 	INIT_LIST_HEAD(&graph->waits);
 	graph->nr_objects = 0;
 	graph->budget = MAX_STEPS;
-	return down_write_killable(&ksync_graph_lock);
+	return try ? down_write_trylock(&ksync_graph_lock) : !down_write_killable(&ksync_graph_lock);
 }
 
 void ksync_graph_add_object(struct ksync_graph *graph, struct ksync_object *obj)
@@ -215,11 +216,18 @@ static void free_all(struct ksync_graph *graph)
 /* Locks all that the objects added so far depend on, and leaves the stuck waits. */
 void ksync_graph_reduce(struct ksync_graph *graph)
 {
+	struct ksync_wait *wait, *next;
 	struct ksync_object *obj;
 	bool freed;
 
 	list_for_each_entry(obj, &graph->objects, graph_link)
 		explore(graph, obj);
+
+	/* An object that was not locked yet may have decided a wait for several. */
+	list_for_each_entry_safe(wait, next, &graph->waits, graph_link) {
+		if (!ksync_wait_pending(wait))
+			set_free(wait);
+	}
 
 	/* From the far end, so that a chain comes apart in one pass. */
 	do {

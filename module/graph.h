@@ -28,7 +28,7 @@ struct ksync_graph {
 
 bool ksync_object_entangled(const struct ksync_object *obj);
 
-int ksync_graph_begin(struct ksync_graph *graph);
+bool ksync_graph_begin(struct ksync_graph *graph, bool try);
 void ksync_graph_add_object(struct ksync_graph *graph, struct ksync_object *obj);
 void ksync_graph_add_waits_of(struct ksync_graph *graph, struct ksync_owner *owner);
 void ksync_graph_reduce(struct ksync_graph *graph);

@@ -7,8 +7,10 @@
  * are no longer those when the boost changes, it has set its own, and they stay.
  */
 
+#include <linux/capability.h>
 #include <linux/kfifo.h>
 #include <linux/rtmutex.h>
+#include <linux/sched/signal.h>
 #include <linux/sched/task.h>
 #include <uapi/linux/sched/types.h>
 
@@ -51,12 +53,20 @@ static int set_sched(struct task_struct *task, struct ksync_sched sched, int nic
 	return sched_setattr_nocheck(task, &attr);
 }
 
+/* Whether the thread's parameters are still ours, rather than of its own choosing. */
 static bool boost_intact(const struct ksync_owner *thread)
 {
+	const struct ksync_boost *boost = &thread->boost;
 	struct ksync_sched now = get_sched(thread->task);
 
-	return thread->boost.priority && now.policy == SCHED_FIFO && now.reset_on_fork &&
-	       now.priority == thread->boost.priority;
+	if (!now.priority || now.priority > boost->priority || !now.reset_on_fork)
+		return false;
+	if (now.policy == SCHED_FIFO && now.priority == boost->priority)
+		return true;
+	/* Anybody may lower a priority. That must not make a borrowed one theirs. */
+	return now.priority > boost->own.priority &&
+	       now.priority > task_rlimit(thread->task, RLIMIT_RTPRIO) &&
+	       !has_capability_noaudit(thread->task, CAP_SYS_NICE);
 }
 
 /* Returns whether the thread's priority changed. */
@@ -75,7 +85,7 @@ static bool apply_boost(struct ksync_owner *thread)
 		priority = max(priority, donation->priority);
 	if (priority <= boost->own.priority)
 		priority = 0;
-	if (priority == boost->priority)
+	if (priority ? priority == rt_priority(thread->task) : !boost->priority)
 		return false;
 
 	sched = priority ? (struct ksync_sched){ SCHED_FIFO, priority, true } : boost->own;
@@ -192,13 +202,14 @@ void ksync_inherit_forget(struct ksync_owner *owner)
 }
 
 /*
- * Reset-on-fork starts a boosted thread's child at SCHED_NORMAL and nice 0. A
- * worker then gives it what it would have inherited; if too many are due at
- * once, the rest stay as they are.
+ * Reset-on-fork starts a boosted thread's child at SCHED_NORMAL and nice 0.
+ * Where the thread's own standing is lower, a worker then lowers the child's,
+ * unless too many are due at once. It never raises one: by then the child may
+ * have given that up.
  */
 struct newborn {
 	struct task_struct *task;
-	struct ksync_sched sched;
+	unsigned int policy;
 	int nice;
 };
 
@@ -212,7 +223,7 @@ static void restore_newborns(struct work_struct *work)
 	while (kfifo_get(&newborns, &child)) {
 		if (child.task->policy == SCHED_NORMAL && !task_nice(child.task)) {
 			set_user_nice(child.task, child.nice);
-			set_sched(child.task, child.sched, child.nice);
+			set_sched(child.task, (struct ksync_sched){ child.policy }, child.nice);
 		}
 		put_task_struct(child.task);
 	}
@@ -223,16 +234,11 @@ static DECLARE_WORK(newborns_work, restore_newborns);
 /* Called with preemption off. */
 void ksync_inherit_forked(struct ksync_owner *parent, struct task_struct *task)
 {
-	struct newborn child = { task, parent->boost.own, task_nice(parent->task) };
+	struct newborn child = { task, parent->boost.own.policy, max(task_nice(parent->task), 0) };
 
-	if (!boost_intact(parent))
+	if (!READ_ONCE(parent->boost.priority) || parent->boost.own.priority ||
+	    (child.policy == SCHED_NORMAL && !child.nice))
 		return;
-	if (child.sched.reset_on_fork) {
-		if (child.sched.priority)
-			return;
-		child.sched.reset_on_fork = false;
-		child.nice = max(child.nice, 0);
-	}
 
 	raw_spin_lock(&newborns_lock);
 	if (!kfifo_is_full(&newborns)) {

@@ -15,7 +15,7 @@
 #include "report.h"
 #include "tracer.h"
 
-struct workqueue_struct *ksync_wq;
+struct workqueue_struct *ksync_wq, *ksync_search_wq;
 
 static const struct ksync_version version = {
 	.abi = KSYNC_ABI_VERSION,
@@ -67,9 +67,14 @@ static int __init ksync_init(void)
 	ksync_wq = alloc_workqueue(KBUILD_MODNAME, WQ_UNBOUND | WQ_HIGHPRI, 0);
 	if (!ksync_wq)
 		return -ENOMEM;
+	ksync_search_wq = alloc_ordered_workqueue("ksync_search", WQ_HIGHPRI);
+	if (!ksync_search_wq) {
+		err = -ENOMEM;
+		goto destroy_wq;
+	}
 	err = ksync_probes_init();
 	if (err)
-		goto destroy_wq;
+		goto destroy_search_wq;
 	err = misc_register(&device);
 	if (err)
 		goto remove_probes;
@@ -78,6 +83,8 @@ static int __init ksync_init(void)
 
 remove_probes:
 	ksync_probes_exit();
+destroy_search_wq:
+	destroy_workqueue(ksync_search_wq);
 destroy_wq:
 	destroy_workqueue(ksync_wq);
 	return err;
@@ -91,6 +98,7 @@ static void __exit ksync_exit(void)
 	ksync_probes_exit();
 	ksync_names_exit();
 	ksync_owners_exit();
+	destroy_workqueue(ksync_search_wq);
 	destroy_workqueue(ksync_wq);
 	ksync_reports_exit();
 }

@@ -28,13 +28,15 @@ struct many {
 	struct ksync_object **objects; /* in locking order */
 };
 
-static void lock_all(struct many *many)
+static int lock_all(struct many *many)
 {
 	unsigned int i;
 
-	down_read(&ksync_graph_lock);
+	if (down_read_killable(&ksync_graph_lock))
+		return -EINTR;
 	for (i = 0; i < many->wait.nr_waiters; i++)
 		ksync_object_lock_in_graph(many->objects[i]);
+	return 0;
 }
 
 static void unlock_all(struct many *many)
@@ -73,16 +75,30 @@ static int grant_all(struct ksync_wait *wait, int (*grant)(struct ksync_waiter *
 	return result;
 }
 
+static void serve_all(struct ksync_wait *wait)
+{
+	struct ksync_waiter *waiter;
+	int err = admit_all(wait);
+
+	if (err == -EAGAIN) {
+		/* Each part that is not ready must poke again when it is. */
+		ksync_for_each_waiter(waiter, wait)
+			waiter->offered = !ksync_waiter_admit(waiter);
+	} else if (ksync_wait_claim(wait)) {
+		ksync_wait_decide(wait, err ?: grant_all(wait, ksync_waiter_grant));
+	}
+}
+
 static void retry_all(struct ksync_wait *wait)
 {
 	struct many *many = container_of(wait, struct many, wait);
-	int err;
 
-	lock_all(many);
+	if (lock_all(many))
+		return;
 	WRITE_ONCE(wait->poked, false);
-	err = admit_all(wait);
-	if (err != -EAGAIN && ksync_wait_claim(wait))
-		ksync_wait_decide(wait, err ?: grant_all(wait, ksync_waiter_grant));
+	/* A wait that was refused meanwhile may have left a queue, and lost its claim there. */
+	if (ksync_wait_pending(wait))
+		serve_all(wait);
 	unlock_all(many);
 }
 
@@ -122,7 +138,9 @@ static int acquire(struct many *many)
 	bool queued = false;
 	int ret;
 
-	lock_all(many);
+	ret = lock_all(many);
+	if (ret)
+		return ret;
 	ret = take_now(wait);
 	if (ret == -EAGAIN) {
 		ret = ksync_wait_enqueue(wait);
@@ -133,7 +151,7 @@ static int acquire(struct many *many)
 	if (queued)
 		ret = ksync_wait_block(wait);
 	if (ret >= 0 && wait->mode == KSYNC_WAIT_ANY)
-		ret += 2 * (wait->winner - wait->waiters);
+		ret |= (wait->winner - wait->waiters) << KSYNC_ANY_INDEX_SHIFT;
 	return ret;
 }
 

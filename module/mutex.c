@@ -52,10 +52,33 @@ static bool lock_publish(struct ksync_object *obj)
 	return true;
 }
 
-void ksync_mutex_park(struct ksync_waiter *waiter)
+/* Does all that can fail in the wait by which @seat will get its mutex back. */
+int ksync_mutex_plan_return(struct ksync_wait *wait, struct ksync_waiter *waiter,
+			    struct ksync_seat *seat)
+{
+	ksync_wait_init(wait, 0, 0);
+	ksync_wait_add(wait, waiter, seat->obj);
+	wait->committed = true;
+	wait->uncharged = true;
+	wait->next_up = seat->obj->brisk;
+	waiter->seat = seat;
+	waiter->what = KSYNC_WHAT_EXCLUSIVE;
+	return ksync_wait_begin(wait);
+}
+
+void ksync_mutex_park(struct ksync_waiter *waiter, bool release)
 {
 	lockdep_assert_held(&waiter->obj->lock);
+	if (release)
+		ksync_seat_release(waiter->seat, 1);
+	ksync_wait_announce(waiter->wait);
 	list_add_tail(&waiter->link, &ksync_mutex(waiter->obj)->parked);
+}
+
+bool ksync_mutex_parked(const struct ksync_waiter *waiter)
+{
+	lockdep_assert_held(&waiter->obj->lock);
+	return !waiter->queued && !list_empty(&waiter->link);
 }
 
 /* Queues a waiter for the mutex, and returns true, if it is still parked. */
@@ -63,8 +86,7 @@ bool ksync_mutex_unpark(struct ksync_waiter *waiter, int prio)
 {
 	struct ksync_wait *wait = waiter->wait;
 
-	lockdep_assert_held(&waiter->obj->lock);
-	if (waiter->queued || list_empty(&waiter->link))
+	if (!ksync_mutex_parked(waiter))
 		return false;
 
 	list_del(&waiter->link);
@@ -77,6 +99,13 @@ bool ksync_mutex_unpark(struct ksync_waiter *waiter, int prio)
 	return true;
 }
 
+/* Waits for the mutex once unparked, and fails only if the task is killed. */
+int ksync_mutex_return(struct ksync_wait *wait)
+{
+	wait->deadline = KTIME_MAX;
+	return ksync_wait_end(wait, ksync_wait_sleep(wait, TASK_KILLABLE));
+}
+
 /* The holder may have changed what they wait for, and died before it could signal. */
 static void mutex_evict(struct ksync_seat *seat, bool abandons)
 {
@@ -85,6 +114,7 @@ static void mutex_evict(struct ksync_seat *seat, bool abandons)
 
 	if (!abandons)
 		return;
+	ksync_mutex(obj)->nr_alarms++;
 	list_for_each_entry_safe(waiter, next, &ksync_mutex(obj)->parked, link) {
 		ksync_mutex_unpark(waiter, KSYNC_PRIO_NORMAL);
 		cond_resched();

@@ -9,11 +9,13 @@
  * struct ksync_mutex - a mutex
  * @obj: the object
  * @parked: waiters that will want it back after a condition wait
+ * @nr_alarms: how often a holder has abandoned it
  * @donation: the priority that its waiters lend to its holder
  */
 struct ksync_mutex {
 	struct ksync_object obj;
 	struct list_head parked;
+	u32 nr_alarms;
 	struct ksync_donation donation;
 };
 
@@ -29,7 +31,12 @@ void ksync_lock_grant(struct ksync_waiter *waiter);
 int ksync_lock_release(struct ksync_object *obj, struct ksync_seat *seat, u32 count,
 		       const u64 *amounts);
 
-void ksync_mutex_park(struct ksync_waiter *waiter);
+/* Letting go of a mutex and getting it back, for conditions. */
+int ksync_mutex_plan_return(struct ksync_wait *wait, struct ksync_waiter *waiter,
+			    struct ksync_seat *seat);
+void ksync_mutex_park(struct ksync_waiter *waiter, bool release);
+bool ksync_mutex_parked(const struct ksync_waiter *waiter);
 bool ksync_mutex_unpark(struct ksync_waiter *waiter, int prio);
+int ksync_mutex_return(struct ksync_wait *wait);
 
 #endif /* _KSYNC_MUTEX_H */

@@ -36,6 +36,15 @@ static struct ksync_object *lock_named(const char *name)
 	return obj;
 }
 
+/* Whether an object made with @attr would have let the owner of this one in. */
+static bool would_admit_owner(const struct ksync_object *obj, const struct ksync_attr *attr)
+{
+	if (uid_eq(obj->perm.uid, current_euid()) || (attr->mode & 0006) == 0006)
+		return true;
+	/* A group that is named is compared with the other attributes. */
+	return (attr->mode & 0060) == 0060 && (attr->gid || in_egroup_p(obj->perm.gid));
+}
+
 static int check_existing(const struct ksync_object *obj, const struct open_request *request)
 {
 	const struct ksync_attr *attr = &request->args.attr;
@@ -43,8 +52,7 @@ static int check_existing(const struct ksync_object *obj, const struct open_requ
 
 	if (request->args.flags & KSYNC_OPEN_EXCL)
 		return -EEXIST;
-	if (!ksync_may_open(&obj->perm) ||
-	    (creating && !(attr->mode & 0066) && !uid_eq(obj->perm.uid, current_euid())))
+	if (!ksync_may_open(&obj->perm) || (creating && !would_admit_owner(obj, attr)))
 		return -EACCES;
 	return ksync_attr_matches(obj, attr, request->kinds, creating) ? 0 : -EPROTOTYPE;
 }

@@ -197,10 +197,10 @@ void ksync_owner_retire(struct ksync_owner *owner)
 		queue_work(ksync_wq, &owner->reap_work);
 }
 
-/* The caller found @owner under RCU, or through a seat of a locked object. */
+/* @owner is the caller's own, or was found under RCU or through a seat of a locked object. */
 void ksync_owner_recheck(struct ksync_owner *owner)
 {
-	queue_work(ksync_wq, &owner->recheck_work);
+	queue_work(ksync_search_wq, &owner->recheck_work);
 }
 
 /* No object and no probe is left, but threads that once used ksync may be. */

@@ -14,6 +14,26 @@ struct ksync_report;
 struct ksync_wait;
 
 /**
+ * struct ksync_restart - a condition wait that left the kernel, and will be restarted
+ * @cond: id of its condition, or 0 if there is none
+ * @mutex: id of its mutex
+ * @nr_unheard: the condition's count then
+ * @nr_unheard_handoffs: likewise
+ * @nr_alarms: the mutex's count then
+ * @process: the mutex is a process hold
+ * @owed: the thread left without the mutex
+ */
+struct ksync_restart {
+	u32 cond;
+	u32 mutex;
+	u32 nr_unheard;
+	u32 nr_unheard_handoffs;
+	u32 nr_alarms;
+	bool process;
+	bool owed;
+};
+
+/**
  * struct ksync_owner - a thread or a process that has used ksync
  * @node: in the table of owners
  * @key: the thread's task_struct, or the process's signal_struct
@@ -34,11 +54,12 @@ struct ksync_wait;
  * @threads: a process's list of threads, or a thread's place in it
  * @wait: what the thread waits for
  * @report: the cycle behind the thread's last refusal
+ * @restart: only the thread touches it
  * @nr_stuck: threads that the graph search finds stuck; under the graph lock
  * @stuck_wait: the thread's wait, while the search finds it stuck
  * @boost: inherited priority
  * @reap_work: ends its holds
- * @recheck_work: looks for a deadlock that no new wait has closed
+ * @recheck_work: searches for a deadlock through its waits
  * @free_work: drops the first reference
  */
 struct ksync_owner {
@@ -62,6 +83,7 @@ struct ksync_owner {
 	struct ksync_wait *wait;
 	struct ksync_report *report;
 
+	struct ksync_restart restart;
 	unsigned int nr_stuck;
 	struct ksync_wait *stuck_wait;
 	struct ksync_boost boost;
@@ -71,7 +93,8 @@ struct ksync_owner {
 	struct rcu_work free_work;
 };
 
-extern struct workqueue_struct *ksync_wq;
+/* Searches have a queue of their own, so that a slow one cannot hold up the reapers. */
+extern struct workqueue_struct *ksync_wq, *ksync_search_wq;
 
 static inline bool ksync_is_process(const struct ksync_owner *owner)
 {

@@ -213,6 +213,17 @@ void ksync_pool_withdraw(struct ksync_seat *seat)
 	seat->share = NULL;
 }
 
+/* Withdraws the claims of dead owners, whose holds have ended. */
+void ksync_pool_settle(struct ksync_object *obj)
+{
+	struct ksync_share *share, *next;
+
+	list_for_each_entry_safe(share, next, &pool_of(obj)->shares, link) {
+		if (!share->seat->count && ksync_owner_dying(share->seat->owner))
+			ksync_pool_withdraw(share->seat);
+	}
+}
+
 static int pool_prepare(struct ksync_waiter *waiter)
 {
 	struct pool *pool = pool_of(waiter->obj);
@@ -314,6 +325,7 @@ int ksync_pool_claim(struct ksync_object *obj, struct ksync_args uargs)
 		return -ENOMEM;
 
 	ksync_object_lock(obj);
+	ksync_seats_settle(obj);
 	err = change_claim(pool, args.flags & KSYNC_PROCESS ? thread->process : thread,
 			   args.amounts ? claim : NULL);
 	ksync_object_unlock(obj);

@@ -27,6 +27,7 @@ bool ksync_pool_has_kinds(const struct ksync_object *obj, const struct ksync_kin
 int ksync_pool_read_amounts(const struct ksync_object *obj, u64 ptr, u64 *amounts);
 int ksync_pool_claim(struct ksync_object *obj, struct ksync_args uargs);
 void ksync_pool_withdraw(struct ksync_seat *seat);
+void ksync_pool_settle(struct ksync_object *obj);
 struct list_head *ksync_pool_shares(struct ksync_object *obj);
 bool ksync_pool_unsafe(const struct ksync_waiter *waiter);
 

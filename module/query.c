@@ -83,7 +83,7 @@ static int take(struct ksync_snapshot *snapshot, struct ksync_object *obj, u32 r
 	if (!deadlocks)
 		return 0;
 
-	if (ksync_graph_begin(&graph))
+	if (!ksync_graph_begin(&graph, false))
 		return -EINTR;
 	ksync_graph_add_object(&graph, obj);
 	ksync_graph_reduce(&graph);
@@ -95,6 +95,7 @@ static int take(struct ksync_snapshot *snapshot, struct ksync_object *obj, u32 r
 /* Returns a snapshot to kvfree(). -ENOENT: the object has died. */
 struct ksync_snapshot *ksync_snapshot(struct ksync_object *obj, u32 max_parties, bool deadlocks)
 {
+	/* Only a first guess. */
 	u32 expected = data_race(obj->nr_holders + obj->nr_waiters);
 	struct ksync_snapshot *snapshot;
 	int err;

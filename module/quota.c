@@ -85,8 +85,14 @@ int ksync_quota_charge(struct ksync_quota *quota, enum ksync_resource resource, 
 	do {
 		if (used + amount > READ_ONCE(limits[resource]))
 			return -EDQUOT;
-	} while (!atomic64_try_cmpxchg(&quota->used[resource], &used, used + amount));
+	} while (amount && !atomic64_try_cmpxchg(&quota->used[resource], &used, used + amount));
 	return 0;
+}
+
+/* For what cannot be refused. While the user is over the limit, even a charge of 0 fails. */
+void ksync_quota_force(struct ksync_quota *quota, enum ksync_resource resource, u64 amount)
+{
+	atomic64_add(amount, &quota->used[resource]);
 }
 
 void ksync_quota_refund(struct ksync_quota *quota, enum ksync_resource resource, u64 amount)

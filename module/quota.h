@@ -18,6 +18,7 @@ struct ksync_quota *ksync_quota_get_current(void);
 struct ksync_quota *ksync_quota_get(struct ksync_quota *quota);
 void ksync_quota_put(struct ksync_quota *quota);
 int ksync_quota_charge(struct ksync_quota *quota, enum ksync_resource resource, u64 amount);
+void ksync_quota_force(struct ksync_quota *quota, enum ksync_resource resource, u64 amount);
 void ksync_quota_refund(struct ksync_quota *quota, enum ksync_resource resource, u64 amount);
 
 #endif /* _KSYNC_QUOTA_H */

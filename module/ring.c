@@ -6,10 +6,25 @@
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
+#include "quota.h"
 #include "ring.h"
 
 /* A producer and a consumer at neighbouring cells share no cache line. */
 #define CELL_ALIGN 64
+
+/* To kvfree(), unless a ring takes it over. */
+struct ksync_message *ksync_message_alloc(u32 room)
+{
+	struct ksync_message *message;
+	size_t size = struct_size(message, data, room);
+
+	message = kvmalloc(size, GFP_KERNEL_ACCOUNT | (size > PAGE_SIZE ? __GFP_RETRY_MAYFAIL : 0));
+	if (message) {
+		message->quota = NULL;
+		message->size = size;
+	}
+	return message;
+}
 
 /* Returns how many bytes the cells will take. */
 u64 ksync_ring_layout(struct ksync_ring *ring, u32 capacity, u32 msg_size)
@@ -24,7 +39,8 @@ u64 ksync_ring_layout(struct ksync_ring *ring, u32 capacity, u32 msg_size)
 
 int ksync_ring_alloc(struct ksync_ring *ring, bool mappable)
 {
-	gfp_t gfp = GFP_KERNEL_ACCOUNT | __GFP_ZERO | __GFP_NOWARN;
+	/* The size is the caller's choice, and no reason to call the OOM killer. */
+	gfp_t gfp = GFP_KERNEL_ACCOUNT | __GFP_ZERO | __GFP_NOWARN | __GFP_RETRY_MAYFAIL;
 
 	ring->cells = mappable ? __vmalloc(ring->size, gfp) : kvmalloc(ring->size, gfp);
 	return ring->cells ? 0 : -ENOMEM;
@@ -39,6 +55,9 @@ static void unlist(struct ksync_ring *ring, struct ksync_message *message)
 {
 	list_del(&message->link);
 	ring->nr_listed--;
+	if (message->quota)
+		ksync_quota_refund(message->quota, KSYNC_BYTES, message->size);
+	ksync_quota_put(message->quota);
 	kvfree(message);
 }
 
@@ -84,9 +103,12 @@ void ksync_ring_pop(struct ksync_ring *ring)
 	}
 }
 
-/* Takes over @message, as the oldest. */
-void ksync_ring_return(struct ksync_ring *ring, struct ksync_message *message)
+/* Takes over @message, as the oldest. That can go beyond the capacity, so it is charged. */
+void ksync_ring_return(struct ksync_ring *ring, struct ksync_message *message,
+		       struct ksync_quota *quota)
 {
+	message->quota = ksync_quota_get(quota);
+	ksync_quota_force(quota, KSYNC_BYTES, message->size);
 	list_add(&message->link, &ring->returned);
 	ring->nr_listed++;
 }

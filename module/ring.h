@@ -5,9 +5,11 @@
 #include <linux/ksync_page.h>
 #include <linux/list.h>
 
-/* A message outside the cells. */
+/* A message outside the cells. One that was returned is charged to @quota. */
 struct ksync_message {
 	struct list_head link;
+	struct ksync_quota *quota;
+	u32 size;
 	u32 len;
 	u8 data[];
 };
@@ -45,13 +47,16 @@ static inline u32 ksync_ring_count(const struct ksync_ring *ring)
 	return ring->nr_filled + ring->nr_listed;
 }
 
+struct ksync_message *ksync_message_alloc(u32 room);
+
 u64 ksync_ring_layout(struct ksync_ring *ring, u32 capacity, u32 msg_size);
 int ksync_ring_alloc(struct ksync_ring *ring, bool mappable);
 void ksync_ring_free(struct ksync_ring *ring);
 
 const void *ksync_ring_front(const struct ksync_ring *ring, u32 *len);
 void ksync_ring_pop(struct ksync_ring *ring);
-void ksync_ring_return(struct ksync_ring *ring, struct ksync_message *message);
+void ksync_ring_return(struct ksync_ring *ring, struct ksync_message *message,
+		       struct ksync_quota *quota);
 struct ksync_cell *ksync_ring_reserve(struct ksync_ring *ring);
 void ksync_ring_commit(struct ksync_ring *ring, struct ksync_cell *cell, u32 len);
 void ksync_ring_append(struct ksync_ring *ring, struct ksync_message *message);

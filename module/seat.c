@@ -217,6 +217,8 @@ void ksync_seats_settle(struct ksync_object *obj)
 		if (obj->nr_holders > 1)
 			cond_resched();
 	}
+	if (ksync_pool_shares(obj))
+		ksync_pool_settle(obj);
 }
 
 /* With no handle left there is no mapping and no waiter to need an idle seat. */

@@ -8,6 +8,7 @@
  * whoever grants it finish the job.
  */
 
+#include <linux/mm.h>
 #include <linux/slab.h>
 
 #include "acquire.h"
@@ -87,16 +88,32 @@ static int put_copy(struct ksync_transfer *put, const struct user_message *msg)
 	return wait_for_turn(&put->waiter);
 }
 
+/* Like fault_in_writeable(), but leaves the contents as they are. */
+static int probe_writable(void __user *start, u32 size)
+{
+	u32 offset = 0;
+	u8 byte;
+
+	while (offset < size) {
+		u8 __user *at = start + offset;
+
+		if (get_user(byte, at) || put_user(byte, at))
+			return -EFAULT;
+		offset += PAGE_SIZE - offset_in_page(at);
+		cond_resched();
+	}
+	return 0;
+}
+
 static int get_copy(struct ksync_transfer *get, const struct user_message *msg)
 {
 	struct ksync_object *obj = get->waiter.obj;
 	struct ksync_message *message = get->message;
-	u8 __user *first = msg->data;
 	int err;
-	u8 byte;
 
-	/* Refuse a plainly bad pointer now, not after taking a message out of order. */
-	if (msg->size && (get_user(byte, first) || put_user(byte, first)))
+	/* Refuse a bad pointer now: a message that is returned may have been overtaken. */
+	if (probe_writable(msg->data, msg->size) ||
+	    (msg->len && probe_writable(msg->len, sizeof(*msg->len))))
 		return -EFAULT;
 	err = wait_for_turn(&get->waiter);
 	if (err)
@@ -106,8 +123,9 @@ static int get_copy(struct ksync_transfer *get, const struct user_message *msg)
 		return message->len;
 
 	ksync_object_lock(obj);
-	ksync_ring_return(ksync_buffer_ring(obj), message);
+	ksync_ring_return(ksync_buffer_ring(obj), message, get->waiter.wait->thread->quota);
 	get->message = NULL;
+	obj->stats.acquisitions -= !!obj->stats.acquisitions;
 	ksync_buffer_notify(obj, EPOLLIN | EPOLLRDNORM);
 	ksync_object_unlock(obj);
 	return -EFAULT;
@@ -123,12 +141,11 @@ static int transfer_copy(struct ksync_transfer *transfer, const struct user_mess
 	if (!thread)
 		return -ENOMEM;
 	transfer->waiter.wait->thread = thread;
-	ret = charge ? ksync_quota_charge(thread->quota, KSYNC_BYTES, charge) : 0;
+	ret = ksync_quota_charge(thread->quota, KSYNC_BYTES, charge);
 	if (ret)
 		return ret;
 
-	transfer->message = kvmalloc(struct_size(transfer->message, data, msg->size),
-				     GFP_KERNEL_ACCOUNT);
+	transfer->message = ksync_message_alloc(msg->size);
 	if (!transfer->message)
 		ret = -ENOMEM;
 	else if (transfer->waiter.what == KSYNC_WHAT_PUT)

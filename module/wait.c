@@ -81,7 +81,7 @@ void ksync_wait_add(struct ksync_wait *wait, struct ksync_waiter *waiter,
 
 /*
  * Does all that can fail before a wait is queued. The caller has locked its
- * objects, and on success owes it a ksync_wait_end().
+ * objects, and on success owes it a ksync_wait_end() unless it is uncharged.
  */
 int ksync_wait_begin(struct ksync_wait *wait)
 {
@@ -104,13 +104,9 @@ int ksync_wait_begin(struct ksync_wait *wait)
 	wait->thread = wait->thread ?: ksync_current_thread();
 	if (!wait->thread)
 		return -ENOMEM;
+	if (wait->uncharged)
+		return 0;
 	return ksync_quota_charge(wait->thread->quota, KSYNC_WAITERS, wait->nr_waiters);
-}
-
-/* Undoes ksync_wait_begin(). */
-void ksync_wait_abort(struct ksync_wait *wait)
-{
-	ksync_quota_refund(wait->thread->quota, KSYNC_WAITERS, wait->nr_waiters);
 }
 
 /* Lets deadlock detection and priority inheritance get from the thread to its wait. */
@@ -153,7 +149,8 @@ int ksync_wait_enqueue(struct ksync_wait *wait)
 		ksync_wait_announce(wait);
 	ksync_for_each_waiter(waiter, wait)
 		ksync_waiter_enqueue(waiter);
-	wait->vetted = !ksync_deadlock_suspect(wait);
+	if (!ksync_deadlock_suspect(wait))
+		WRITE_ONCE(wait->vetted, true);
 	if (wait->mode == KSYNC_WAIT_ONE)
 		plan_spin(wait->waiters);
 	return 0;
@@ -299,7 +296,8 @@ int ksync_wait_end(struct ksync_wait *wait, int err)
 		WRITE_ONCE(thread->wait, NULL);
 		spin_unlock(&thread->lock);
 	}
-	ksync_wait_abort(wait);
+	if (!wait->uncharged)
+		ksync_quota_refund(thread->quota, KSYNC_WAITERS, wait->nr_waiters);
 	return result;
 }
 

@@ -29,15 +29,17 @@ static bool goes_before(const struct ksync_waiter *waiter, const struct ksync_wa
 	return waiter->prio < 0 || !(is_barrier(waiter) || is_barrier(other));
 }
 
-static void insert(struct ksync_waiter *waiter)
+/* Moves a waiter from where it is to where its priority belongs. */
+static void sort_in(struct ksync_waiter *waiter)
 {
-	struct ksync_waiter *other;
+	struct list_head *queue = &waiter->obj->queue;
 
-	list_for_each_entry_reverse(other, &waiter->obj->queue, link) {
-		if (!goes_before(waiter, other))
-			break;
-	}
-	list_add(&waiter->link, &other->link);
+	while (!list_is_first(&waiter->link, queue) &&
+	       goes_before(waiter, list_prev_entry(waiter, link)))
+		list_move_tail(&waiter->link, waiter->link.prev);
+	while (!list_is_last(&waiter->link, queue) &&
+	       goes_before(list_next_entry(waiter, link), waiter))
+		list_move(&waiter->link, waiter->link.next);
 }
 
 void ksync_waiter_enqueue(struct ksync_waiter *waiter)
@@ -47,7 +49,8 @@ void ksync_waiter_enqueue(struct ksync_waiter *waiter)
 	lockdep_assert_held(&obj->lock);
 	if ((obj->attr.flags & KSYNC_PRIO_INHERIT) && waiter->prio >= 0)
 		waiter->prio = ksync_inherit_queue_prio(waiter->wait->task);
-	insert(waiter);
+	list_add_tail(&waiter->link, &obj->queue);
+	sort_in(waiter);
 	waiter->queued = true;
 	obj->nr_waiters++;
 	obj->nr_barriers += is_barrier(waiter);
@@ -68,11 +71,8 @@ void ksync_waiter_dequeue(struct ksync_waiter *waiter)
 void ksync_waiter_requeue(struct ksync_waiter *waiter, int prio)
 {
 	lockdep_assert_held(&waiter->obj->lock);
-	if (prio == waiter->prio || is_barrier(waiter))
-		return;
-	list_del(&waiter->link);
 	waiter->prio = prio;
-	insert(waiter);
+	sort_in(waiter);
 }
 
 void ksync_waiter_overtaken(struct ksync_waiter *waiter, u32 times)

@@ -89,6 +89,7 @@ struct ksync_step {
  * @next_up: the task was woken ahead of its turn, to spin
  * @silent: the task does not sleep on this wait, so needs no wake-up
  * @committed: only a grant or death can end it: the caller is owed its mutex
+ * @uncharged: it does not count against the limit on waiters
  * @vetted: it has been checked for deadlock. Until then, searches ignore it.
  * @reported: it has been found to close a deadlock
  * @graph_link: in the graph being searched. This and the rest are the search's.
@@ -112,6 +113,7 @@ struct ksync_wait {
 	bool next_up;
 	bool silent;
 	bool committed;
+	bool uncharged;
 	bool vetted;
 	bool reported;
 
@@ -160,7 +162,6 @@ int ksync_wait_init(struct ksync_wait *wait, u32 flags, u64 deadline_ns);
 void ksync_wait_add(struct ksync_wait *wait, struct ksync_waiter *waiter,
 		    struct ksync_object *obj);
 int ksync_wait_begin(struct ksync_wait *wait);
-void ksync_wait_abort(struct ksync_wait *wait);
 void ksync_wait_announce(struct ksync_wait *wait);
 int ksync_wait_enqueue(struct ksync_wait *wait);
 int ksync_wait_sleep(struct ksync_wait *wait, unsigned int state);

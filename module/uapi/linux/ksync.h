@@ -102,7 +102,7 @@ struct ksync_kind {
  * @flags: KSYNC_PERSIST and its siblings
  * @mode: as for a file, default 0600, no umask. Read permission shows the
  *	object in queries; read and write permission opens it.
- * @gid: one of the creator's groups; default its effective group
+ * @gid: one of the creator's groups, other than 0; default its effective group
  * @value: semaphore: permits at first. Owned: default @max, or else 1.
  * @max: semaphore: most permits; default KSYNC_VALUE_MAX
  * @max_bypass: mutex without inheritance, semaphore: how often the waiter at
@@ -255,6 +255,8 @@ struct ksync_item {
 	__aligned_u64 amounts;
 };
 
+#define KSYNC_ANY_INDEX_SHIFT	8
+
 /**
  * struct ksync_many_args - argument of KSYNC_IOC_ACQUIRE_ALL and _ANY
  * @flags: KSYNC_TRY, KSYNC_DEADLINE, KSYNC_PROCESS, KSYNC_NO_DETECT
@@ -265,7 +267,8 @@ struct ksync_item {
  * Both work on the device and on any handle. _ALL takes every item at one
  * instant, holds none until then, and keeps its place in every queue; it
  * returns KSYNC_ABANDONED if any object is. _ANY takes one, the first of those
- * free at once, and returns twice its index plus 0 or KSYNC_ABANDONED.
+ * free at once, and returns 0 or KSYNC_ABANDONED, plus its index shifted left by
+ * KSYNC_ANY_INDEX_SHIFT.
  *
  * Errors are those of KSYNC_IOC_ACQUIRE, and EBADF: not a handle. EINVAL: an
  * object comes twice. EOPNOTSUPP: a spinlock that is not KSYNC_SPIN_FIFO.
@@ -321,7 +324,7 @@ struct ksync_msg {
  * buffer has then drained.
  *
  * poll(2) gives POLLIN while there is a message, POLLOUT while there is room,
- * and POLLHUP after shutdown.
+ * and POLLHUP and POLLOUT after shutdown.
  */
 struct ksync_io_args {
 	__u32 flags;
@@ -340,9 +343,10 @@ struct ksync_io_args {
  * A holder's death ends every wait with KSYNC_ABANDONED, as it may have died
  * before it could signal.
  *
- * The mutex is held again on every return, ETIMEDOUT and EINTR too. After an
- * interruption, a signal that finds nobody else is kept for the caller's next
- * wait, for as long as it holds the mutex: that is how a restart misses none.
+ * The mutex is held again on every return, ETIMEDOUT and EINTR too, and while a
+ * handler runs. A waiter that is stopped leaves the queue without the mutex. If
+ * a broadcast, or a signal that nobody heard, came before its call restarts,
+ * that returns 0; or EINTR, if the signal would have handed the mutex over.
  *
  * EPERM: the mutex is not held. EBADF: not a handle. EINVAL: not a mutex, or
  * others wait on this condition with another.
@@ -530,7 +534,8 @@ struct ksync_query_args {
  * @blocker: what the next step's thread, or its process, holds of the object;
  *	with KSYNC_PARTY_WAITING, what it asks for ahead in the queue
  *
- * A step through an object that the caller may not read is all zero.
+ * A step through an object that the caller may not read is all zero, unless it
+ * is the first or the last: what the caller wants, or holds.
  */
 struct ksync_edge {
 	__aligned_u64 id;
@@ -591,7 +596,7 @@ struct ksync_trace_args {
 	__aligned_u64 id;
 };
 
-#define KSYNC_IOC_MAGIC		0xBA
+#define KSYNC_IOC_MAGIC		0xC7
 
 /* On the device. */
 #define KSYNC_IOC_VERSION	_IOR(KSYNC_IOC_MAGIC, 0x00, struct ksync_version)

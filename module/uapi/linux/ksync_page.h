@@ -79,6 +79,7 @@ struct ksync_line {
  * @head: buffer: twice the head position, plus KSYNC_WORD_SLOW
  * @abandoned: the result of a successful acquire
  * @nr_slots: no slot from this one on is in use
+ * @polled: buffer: whoever finds it empty or full must tell the kernel, for epoll
  * @pad: unused
  * @slots: one for each of the first threads that attach
  */
@@ -87,7 +88,8 @@ struct ksync_page {
 	struct ksync_line head;
 	__u32 abandoned;
 	__u32 nr_slots;
-	__u32 pad[14];
+	__u32 polled;
+	__u32 pad[13];
 	struct ksync_line slots[KSYNC_SLOTS];
 };
 
