@@ -12,7 +12,7 @@
 #define OFFSET(name, member, offset) \
 	_Static_assert(offsetof(struct ksync_##name, member) == (offset), #name "." #member)
 #define NUMBER(name, number) \
-	_Static_assert(_IOC_TYPE(KSYNC_IOC_##name) == 0xba && \
+	_Static_assert(_IOC_TYPE(KSYNC_IOC_##name) == 0xc7 && \
 		       _IOC_NR(KSYNC_IOC_##name) == (number), #name)
 
 SIZE(kind, 40);
