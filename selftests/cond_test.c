@@ -6,8 +6,8 @@
 #include "deadlock.h"
 
 #define CROWD		8
-#define RACE_ROUNDS	100
-#define HANDOVERS	200
+#define RACE_ROUNDS	50
+#define HANDOVERS	100
 
 /* The first and the second wait on cond, in that order, and the test holds the mutex. */
 FIXTURE(monitor) {

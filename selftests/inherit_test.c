@@ -288,7 +288,7 @@ static long op_lock_and_finish(const struct call *call)
 static bool high_finishes_first(struct actor *low, struct actor *medium, struct actor *high,
 				struct ksync *mutex)
 {
-	atomic_long *finished = share(&(atomic_long){ 0 }, sizeof(*finished));
+	atomic_long *finished = share(&(long){ 0 }, sizeof(*finished));
 
 	MUST(ASK(low, op_acquire, mutex));
 	START(low, op_release, mutex);
