@@ -111,7 +111,7 @@ TEST_F(load, every_message_arrives_once)
 	struct tally *tally = shared_alloc(sizeof(*tally) + variant->nr_messages);
 	struct actor *producers[NR_PEERS], *consumers[NR_PEERS];
 
-	tally->nr_messages = variant->nr_messages;
+	tally->nr_messages = variant->nr_messages / slowdown();
 	for (int i = 0; i < NR_PEERS; i++)
 		producers[i] = actor_process();
 	for (int i = 0; i < NR_PEERS; i++)
@@ -125,7 +125,7 @@ TEST_F(load, every_message_arrives_once)
 	ASSERT_EQ(0, ksync_shutdown(self->buf));
 	for (int i = 0; i < NR_PEERS; i++)
 		ASSERT_EQ(-EPIPE, actor_result(consumers[i]));
-	for (unsigned int id = 0; id < variant->nr_messages; id++) {
+	for (unsigned int id = 0; id < tally->nr_messages; id++) {
 		ASSERT_EQ(1, atomic_load(&tally->received[id]))
 			TH_LOG("message %u", id);
 	}

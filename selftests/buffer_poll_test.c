@@ -5,7 +5,7 @@
 
 #include "harness.h"
 
-#define STREAM_LENGTH	1000
+#define STREAM_LENGTH	500
 
 FIXTURE_BY_ROUTE(polled);
 

@@ -7,7 +7,7 @@
 
 #define NR_IN_LINE	32
 #define NR_WORKERS	4
-#define TURNS_EACH	100
+#define TURNS_EACH	(100 / slowdown())
 #define RACE_ROUNDS	40
 
 FIXTURE(crowd) {
@@ -143,7 +143,7 @@ static void spin_until(uint64_t ns)
  * back. Returns how much later the next grant should come for a closer race.
  */
 static int64_t judge_race(struct __test_metadata *_metadata, FIXTURE_DATA(crowd) * const self,
-			  struct actor *waiter, int error, int round)
+			  struct actor *waiter, int error, unsigned int round)
 {
 	const int64_t step_ns = 400 * NS_PER_US / (round + 1);
 	const long result = actor_result(waiter);
@@ -164,7 +164,7 @@ TEST_F(crowd, grant_races_with_timeout)
 	struct actor *waiter = actor_process();
 	int64_t lag_ns = 0;
 
-	for (int round = 0; round < RACE_ROUNDS; round++) {
+	for (unsigned int round = 0; round < RACE_ROUNDS / slowdown(); round++) {
 		const uint64_t deadline = after_ms(1);
 
 		START(waiter, self->gate->take, self->obj, .deadline_ns = deadline);
@@ -180,7 +180,7 @@ TEST_F(crowd, grant_races_with_signal)
 	struct actor *waiter = actor_process();
 	int64_t lag_ns = 0;
 
-	for (int round = 0; round < RACE_ROUNDS; round++) {
+	for (unsigned int round = 0; round < RACE_ROUNDS / slowdown(); round++) {
 		const bool signal_first = lag_ns >= 0;
 
 		ASSERT_TRUE(BLOCKS(waiter, self->gate->take, self->obj));

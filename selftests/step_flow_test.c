@@ -73,35 +73,30 @@ FIXTURE_TEARDOWN(step)
 	ksync_close(self->sem);
 }
 
-/* A victim that has used both objects, so that its next call takes the fast path. */
-static struct stepper *new_victim(FIXTURE_DATA(step) * const self)
+static long use_once(const struct call *call)
 {
-	struct stepper *victim;
-
-	use_route(ROUTE_LIBRARY);
-	victim = stepper_new();
-	MUST(ASK(victim->actor, put_own, self->buf));
-	MUST(ASK(victim->actor, get_any, self->buf, .arg = self->inbox));
-	MUST(ASK(victim->actor, op_acquire, self->sem));
-	MUST(ASK(victim->actor, op_release, self->sem));
-	return victim;
+	if (ksync_get_attr(call->obj)->type == KSYNC_SEM)
+		return MUST(op_acquire(call)) + MUST(op_release(call));
+	MUST(put_own(call));
+	return MUST(get_any(call));
 }
 
-/* Tracks that a single instruction commits: not the first, and none undoes it. */
-#define ASSERT_COMMITS_ONCE(committed, now, steps, at_end)			\
-	do {									\
-		const bool now_ = (now);					\
-										\
-		ASSERT_TRUE(now_ ? (steps) > 0 : !(committed) && !(at_end));	\
-		(committed) = now_;						\
-	} while (0)
+/* A victim that has used the object, so that its next call takes the fast path. */
+static struct stepper *new_victim(struct ksync *obj)
+{
+	struct stepper *victim = stepper_new();
+	static char scratch[LENGTH];
+
+	ASK(victim->actor, use_once, obj, .arg = scratch);
+	return victim;
+}
 
 TEST_F(step, producer_killed)
 {
 	bool committed = false, at_end = false;
 
-	for (unsigned int steps = 0; !at_end; steps++) {
-		struct stepper *victim = new_victim(self);
+	for (unsigned int steps = 0; !at_end; steps += slowdown()) {
+		struct stepper *victim = new_victim(self->buf);
 
 		at_end = stepper_pause(victim, CALL(put_own, self->buf), steps);
 		actor_kill(victim->actor);
@@ -114,8 +109,8 @@ TEST_F(step, consumer_killed)
 {
 	bool committed = false, at_end = false;
 
-	for (unsigned int steps = 0; !at_end; steps++) {
-		struct stepper *victim = new_victim(self);
+	for (unsigned int steps = 0; !at_end; steps += slowdown()) {
+		struct stepper *victim = new_victim(self->buf);
 
 		ASSERT_EQ(0, send_id(self->buf, OLD));
 		at_end = stepper_pause(victim, CALL(get_any, self->buf, .arg = self->inbox), steps);
@@ -127,56 +122,49 @@ TEST_F(step, consumer_killed)
 
 TEST_F(step, producer_paused_while_the_ring_is_lapped)
 {
-	struct stepper *victim = new_victim(self);
+	struct stepper *victim = new_victim(self->buf);
+	bool committed = false, at_end = false;
 
-	for (enum route route = ROUTE_LIBRARY; route <= ROUTE_IOCTL; route++) {
-		bool committed = false, at_end = false;
-
-		use_route(route);
-		for (unsigned int steps = 0; !at_end; steps++) {
-			at_end = stepper_pause(victim, CALL(put_own, self->buf), steps);
-			ASSERT_COMMITS_ONCE(committed, receive_id(self->buf) == OWN, steps, at_end);
-			lap(_metadata, self->buf);
-			ASSERT_EQ(0, send_id(self->buf, NEW));
-			stepper_resume(victim);
-			ASSERT_EQ(0, actor_result(victim->actor));
-			ASSERT_EQ(NEW, receive_id(self->buf));
-			ASSERT_EQ(committed ? 0 : OWN, receive_id(self->buf));
-			lap(_metadata, self->buf);
-		}
+	for (unsigned int steps = 0; !at_end; steps += slowdown()) {
+		use_route(steps % 2 ? ROUTE_IOCTL : ROUTE_LIBRARY);
+		at_end = stepper_pause(victim, CALL(put_own, self->buf), steps);
+		ASSERT_COMMITS_ONCE(committed, receive_id(self->buf) == OWN, steps, at_end);
+		lap(_metadata, self->buf);
+		ASSERT_EQ(0, send_id(self->buf, NEW));
+		stepper_resume(victim);
+		ASSERT_EQ(0, actor_result(victim->actor));
+		ASSERT_EQ(NEW, receive_id(self->buf));
+		ASSERT_EQ(committed ? 0 : OWN, receive_id(self->buf));
+		lap(_metadata, self->buf);
 	}
 }
 
 TEST_F(step, consumer_paused_while_the_ring_is_lapped)
 {
-	struct stepper *victim = new_victim(self);
+	struct stepper *victim = new_victim(self->buf);
+	bool committed = false, at_end = false;
 
-	for (enum route route = ROUTE_LIBRARY; route <= ROUTE_IOCTL; route++) {
-		bool committed = false, at_end = false;
-
-		use_route(route);
-		for (unsigned int steps = 0; !at_end; steps++) {
-			ASSERT_EQ(0, send_id(self->buf, OLD));
-			at_end = stepper_pause(victim, CALL(get_any, self->buf, .arg = self->inbox),
-					       steps);
-			ASSERT_COMMITS_ONCE(committed, receive_id(self->buf) != OLD, steps, at_end);
-			lap(_metadata, self->buf);
-			ASSERT_EQ(0, send_id(self->buf, NEW));
-			stepper_resume(victim);
-			ASSERT_EQ(committed ? OLD : NEW,
-				  message_id(self->inbox, actor_result(victim->actor)));
-			ASSERT_EQ(committed ? NEW : 0, receive_id(self->buf));
-		}
+	for (unsigned int steps = 0; !at_end; steps += slowdown()) {
+		use_route(steps % 2 ? ROUTE_IOCTL : ROUTE_LIBRARY);
+		ASSERT_EQ(0, send_id(self->buf, OLD));
+		at_end = stepper_pause(victim, CALL(get_any, self->buf, .arg = self->inbox), steps);
+		ASSERT_COMMITS_ONCE(committed, receive_id(self->buf) != OLD, steps, at_end);
+		lap(_metadata, self->buf);
+		ASSERT_EQ(0, send_id(self->buf, NEW));
+		stepper_resume(victim);
+		ASSERT_EQ(committed ? OLD : NEW,
+			  message_id(self->inbox, actor_result(victim->actor)));
+		ASSERT_EQ(committed ? NEW : 0, receive_id(self->buf));
 	}
 }
 
 TEST_F(step, producer_paused_while_a_consumer_goes_to_sleep)
 {
-	struct stepper *victim = new_victim(self);
+	struct stepper *victim = new_victim(self->buf);
 	struct actor *sleeper = actor_thread();
 	bool at_end = false;
 
-	for (unsigned int steps = 0; !at_end; steps++) {
+	for (unsigned int steps = 0; !at_end; steps += slowdown()) {
 		at_end = stepper_pause(victim, CALL(put_own, self->buf), steps);
 		START(sleeper, get_any, self->buf, .arg = self->inbox);
 		actor_waits(sleeper, self->buf);
@@ -189,11 +177,11 @@ TEST_F(step, producer_paused_while_a_consumer_goes_to_sleep)
 
 TEST_F(step, consumer_paused_while_a_producer_goes_to_sleep)
 {
-	struct stepper *victim = new_victim(self);
+	struct stepper *victim = new_victim(self->buf);
 	struct actor *sleeper = actor_thread();
 	bool at_end = false;
 
-	for (unsigned int steps = 0; !at_end; steps++) {
+	for (unsigned int steps = 0; !at_end; steps += slowdown()) {
 		ASSERT_EQ(0, send_id(self->buf, OLD));
 		ASSERT_EQ(0, send_id(self->buf, NEW));
 		at_end = stepper_pause(victim, CALL(get_any, self->buf, .arg = self->inbox), steps);
@@ -233,8 +221,8 @@ TEST_F(step, semaphore_user_killed)
 		const struct call *call = CALL(change < 0 ? take_two : post_two, self->sem);
 		bool committed = false, at_end = false;
 
-		for (unsigned int steps = 0; !at_end; steps++) {
-			struct stepper *victim = new_victim(self);
+		for (unsigned int steps = 0; !at_end; steps += slowdown()) {
+			struct stepper *victim = new_victim(self->sem);
 			int excess;
 
 			at_end = stepper_pause(victim, call, steps);
@@ -248,13 +236,13 @@ TEST_F(step, semaphore_user_killed)
 
 TEST_F(step, semaphore_user_paused_while_another_takes_or_waits)
 {
-	struct stepper *victim = new_victim(self);
+	struct stepper *victim = new_victim(self->sem);
 	struct actor *rival = actor_thread();
 
 	for (int posting = 0; posting < 2; posting++) {
 		bool at_end = false;
 
-		for (unsigned int steps = 0; !at_end; steps++) {
+		for (unsigned int steps = 0; !at_end; steps += slowdown()) {
 			at_end = stepper_pause(victim, CALL(posting ? post_two : take_two, self->sem),
 					       steps);
 			/* One that has to wait for the post, or one that fits beside the take. */

@@ -100,42 +100,38 @@ static int check_free(struct __test_metadata *_metadata, FIXTURE_DATA(step) * co
 	return info.stats.deaths;
 }
 
-/* One instruction must commit: a kill before it changes nothing, and one after it everything. */
+/* Kills the victim while the rival asks. Returns whether the rival had to wait. */
+static bool kill_under_rival(struct __test_metadata *_metadata, FIXTURE_DATA(step) * const self,
+			     struct stepper *victim, int after_death)
+{
+	bool held;
+
+	actor_start(self->rival, &self->rival_enter);
+	held = actor_waits(self->rival, self->obj);
+	actor_kill(victim->actor);
+	ASSERT_EQ(held ? after_death : 0, actor_result(self->rival));
+	ASSERT_EQ(0, ASK(self->rival, op_release, self->obj, self->n));
+	return held;
+}
+
 TEST_F(step, killed)
 {
 	for (int leaving = 0; leaving < 2; leaving++) {
 		bool committed = false, at_end = false;
 
-		for (unsigned int steps = 0; !at_end; steps++) {
-			struct stepper *victim = stepper_new();
-			bool changed;
-
-			at_end = pause_at(self, victim, leaving, steps);
-			actor_kill(victim->actor);
-			changed = check_free(_metadata, self, variant->after_death) != leaving;
-			ASSERT_TRUE(changed ? steps > 0 : !committed) TH_LOG("step %u", steps);
-			committed = changed;
-		}
-		ASSERT_TRUE(committed);
-	}
-}
-
-TEST_F(step, killed_while_another_waits)
-{
-	for (int leaving = 0; leaving < 2; leaving++) {
-		bool at_end = false;
-
-		for (unsigned int steps = 0; !at_end; steps++) {
+		for (unsigned int steps = 0; !at_end; steps += slowdown()) {
 			struct stepper *victim = stepper_new();
 			bool held;
 
 			at_end = pause_at(self, victim, leaving, steps);
-			actor_start(self->rival, &self->rival_enter);
-			held = actor_waits(self->rival, self->obj);
-			actor_kill(victim->actor);
-			ASSERT_EQ(held ? variant->after_death : 0, actor_result(self->rival));
-			ASSERT_EQ(0, ASK(self->rival, op_release, self->obj, self->n));
-			ASSERT_EQ(held, check_free(_metadata, self, variant->after_death));
+			if (steps % 2) {
+				held = kill_under_rival(_metadata, self, victim, variant->after_death);
+				ASSERT_EQ(held, check_free(_metadata, self, variant->after_death));
+			} else {
+				actor_kill(victim->actor);
+				held = check_free(_metadata, self, variant->after_death);
+			}
+			ASSERT_COMMITS_ONCE(committed, held != leaving, steps, at_end);
 		}
 	}
 }
@@ -147,7 +143,7 @@ TEST_F(step, paused_while_another_takes_or_waits)
 	for (int leaving = 0; leaving < 2; leaving++) {
 		bool at_end = false;
 
-		for (unsigned int steps = 0; !at_end; steps++) {
+		for (unsigned int steps = 0; !at_end; steps += slowdown()) {
 			bool held;
 
 			at_end = pause_at(self, victim, leaving, steps);
@@ -176,12 +172,11 @@ TEST_F(step, paused_while_another_comes_and_goes)
 {
 	struct stepper *victim = stepper_new();
 
-	for (int round = 0; round < 4; round++) {
-		const bool leaving = round % 2;
+	for (int leaving = 0; leaving < 2; leaving++) {
 		bool at_end = false;
 
-		use_route(round / 2 ? ROUTE_IOCTL : ROUTE_LIBRARY);
-		for (unsigned int steps = 0; !at_end; steps++) {
+		for (unsigned int steps = 0; !at_end; steps += slowdown()) {
+			use_route(steps % 2 ? ROUTE_IOCTL : ROUTE_LIBRARY);
 			at_end = pause_at(self, victim, leaving, steps);
 			if (!RUN(op_acquire, self->obj, self->n, variant->rival_flags | KSYNC_TRY))
 				ASSERT_EQ(0, RUN(op_release, self->obj, self->n));

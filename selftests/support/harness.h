@@ -13,6 +13,10 @@
 /* FIXTURE_SETUP() and FIXTURE_TEARDOWN() define functions that nothing declares. */
 #pragma GCC diagnostic ignored "-Wmissing-prototypes"
 
+/* Seconds for one case. The harness's own 30 are too few for a busy machine's emulated guest. */
+#undef TEST_TIMEOUT_DEFAULT
+#define TEST_TIMEOUT_DEFAULT 120
+
 /* In place of TEST_HARNESS_MAIN. */
 #define KSYNC_TEST_MAIN					\
 	int main(int argc, char **argv)			\

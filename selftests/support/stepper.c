@@ -72,7 +72,7 @@ static bool is_first_visit(unsigned int steps)
  */
 static unsigned int take_shortcut(pid_t pid, unsigned int steps)
 {
-	unsigned int saved = steps == trail_length && steps ? steps - 1 : 0;
+	unsigned int saved = steps >= trail_length && trail_length ? trail_length - 1 : 0;
 	long code;
 
 	while (!is_first_visit(saved))
@@ -132,11 +132,12 @@ bool stepper_pause(struct stepper *stepper, const struct call *call, unsigned in
 	stepper->on_shortcut = true;
 	taken = take_shortcut(pid, steps);
 	stepper->on_shortcut = false;
-	for (; taken < steps && !stepper->returned; taken++) {
+	extend_trail(pid, taken);
+	while (taken < steps && !stepper->returned) {
 		MUST(ptrace(PTRACE_SINGLESTEP, pid, NULL, NULL));
 		expect_trap(pid, SIGTRAP);
+		extend_trail(pid, ++taken);
 	}
-	extend_trail(pid, steps);
 	return stepper->returned;
 }
 

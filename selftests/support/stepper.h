@@ -21,4 +21,13 @@ bool stepper_pause(struct stepper *stepper, const struct call *call, unsigned in
 /* Lets the call run on, as any other call of the actor. */
 void stepper_resume(const struct stepper *stepper);
 
+/* Tracks that one instruction commits: not the first, at latest the last, and none undoes it. */
+#define ASSERT_COMMITS_ONCE(committed, now, steps, at_end)			\
+	do {									\
+		const bool now_ = (now);					\
+										\
+		ASSERT_TRUE(now_ ? (steps) > 0 : !(committed) && !(at_end));	\
+		(committed) = now_;						\
+	} while (0)
+
 #endif /* SUPPORT_STEPPER_H */

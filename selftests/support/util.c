@@ -49,6 +49,13 @@ void skip_without_module(void)
 	exit(EXIT_SKIP);
 }
 
+unsigned int slowdown(void)
+{
+	const char *kernel = getenv("KSYNC_KERNEL");
+
+	return kernel && !strcmp(kernel, "debug") ? 5 : 1;
+}
+
 void *shared_alloc(size_t size)
 {
 	void *mem = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);

@@ -25,6 +25,9 @@ long must_succeed(long result, const char *what, const char *file, int line);
 /* Exits with kselftest's skip status unless the module is loaded. */
 void skip_without_module(void);
 
+/* By how much to divide repetitions: more than 1 on the debug kernel, which is far slower. */
+unsigned int slowdown(void);
+
 /* Zeroed memory that children forked later share. */
 void *shared_alloc(size_t size);
 
