@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 MEMORY_LIMIT_MB = 1024
-MAX_DEPTH = 200_000
-HASH_BITS = 20
+MAX_DEPTH = 300_000
+HASH_BITS = 22
 
 STEP = re.compile(
     r"\s*\d+:\s+proc\s+(?P<pid>\d+) \((?P<type>\w+):\d+\) "

@@ -1,0 +1,123 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The owned semaphore: a swap commits and names its thread as busy, and only then
+ * does the thread bring its slot up to date.
+ *
+ * Mirrors
+ *   lib/sem.c: fast_owned_wait(), fast_owned_post(), commit_owned()
+ *   module/sem.c: owned_admits(), owned_seize(), owned_publish()
+ *   module/page.c: ksync_page_set_straggler()
+ */
+#define BUSY 24
+#define busy(t) ((t + 1) * 8)
+#ifdef BROKEN_NO_STRAGGLER
+#define STRAGGLER_MASK 0
+#else
+#define STRAGGLER_MASK BUSY
+#endif
+#define SHARES 2
+#include "state.pml"
+#include "holds.pml"
+
+#define may_take	(!has[me])
+#define jumps_queue(t)	false
+#define has_slot(t)	(t < SLOTS && attached[t])
+#define SLOTS		2
+
+byte slot[SLOTS];
+
+/* One thread may ask for both permits. It gives them back one by one. */
+inline choose_request()
+{
+	if
+	:: want[me] = 1
+	:: me == 0 -> want[me] = 2
+	fi
+}
+
+#define may_commit (may_go_fast && me < SLOTS && !(word & (BUSY | SLOW)))
+
+inline fast_path()
+{
+	if
+	:: atomic { may_commit && may_take && word_open(word) -> w = word; choose_request() }
+	   step(seen = slot[me] + want[me]);
+	   step(ok = field(w) >= want[me] && word == w;
+		word = (ok -> spend(w) - 2 * want[me] + busy(me) : word);
+		took_fast(); w = 0)
+	:: d_step { may_commit && has[me]; w = word; want[me] = 1 }
+	   step(w = (slot[me] -> w : 0); seen = (slot[me] -> slot[me] - 1 : 0));
+	   step(swap(word, w, w + 2 + busy(me)); gave_fast(); w = 0)
+	fi;
+	if
+	:: ok ->
+		step(slot[me] = seen; seen = 0; printf("updates its slot\n"));
+		step(word = word & ~BUSY; end_fast())
+	:: atomic { !ok -> end_fast() }
+	fi
+}
+
+inline seize_word()
+{
+	word_seize()
+}
+
+#define min(a, b) (a < b -> a : b)
+
+/* ksync_line_read() of the word is in w, and seen is what nobody accounts for yet. */
+inline seize_slot(s)
+{
+	if
+#ifdef BROKEN_TRUST_BUSY_SLOT
+	:: has_slot(s) ->
+#else
+	:: has_slot(s) && (w & BUSY) != busy(s) ->
+#endif
+		count[s] = min(slot[s], seen);
+		seen = seen - count[s]
+	:: else
+	fi
+}
+
+inline seize_rest()
+{
+	atomic { w = word; seen = SHARES - count[2] }
+	atomic { seize_slot(0) }
+	atomic {
+		seize_slot(1);
+		if
+		:: (w & BUSY) && has_slot((w & BUSY) / 8 - 1) ->
+			straggler = (w & BUSY) / 8 - 1;
+#ifndef BROKEN_TRUST_BUSY_SLOT
+			count[straggler] = seen - min(field(w), seen);
+#endif
+			printf("finds T%d in mid-step\n", straggler)
+		:: else
+		fi;
+		w = 0;
+		seen = 0
+	}
+}
+
+inline publish_rest()
+{
+	slot[0] = (has_slot(0) -> count[0] : slot[0]);
+	slot[1] = (has_slot(1) -> count[1] : slot[1])
+}
+
+inline publish_word()
+{
+	word_publish(2 * (SHARES - sum(count)));
+	count[0] = 0;
+	count[1] = 0
+}
+
+inline detach()
+{
+	if
+	:: has_slot(me) -> slot[me] = 0
+	:: else
+	fi
+}
+
+#include "kernel.pml"
