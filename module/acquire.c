@@ -71,7 +71,7 @@ int ksync_request_prepare(struct ksync_waiter *waiter)
 	err = obj->ops->prepare(waiter);
 	if (err == -EDEADLK)
 		ksync_report_assign(thread, NULL);
-	if (!err && obj->attr.rank && !waiter->jumps_queue &&
+	if (!err && obj->attr.rank && !(waiter->shared && waiter->seat->count) &&
 	    (outranked(thread, obj) || outranked(thread->process, obj)))
 		err = -ERANGE;
 	return err;

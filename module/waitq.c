@@ -259,7 +259,9 @@ void ksync_waitq_dispatch(struct ksync_object *obj)
 
 	lockdep_assert_held(&obj->lock);
 	list_for_each_entry_safe(waiter, next, &obj->queue, link) {
-		if ((!blocked || ksync_waiter_passes(waiter)) && !offer(waiter))
+		/* The right is kept: losing it could close a cycle that nobody searches for. */
+		waiter->jumps_queue = ksync_waiter_passes(waiter);
+		if ((!blocked || waiter->jumps_queue) && !offer(waiter))
 			blocked = true;
 		if (list_is_head(&next->link, &obj->queue) || (blocked && !obj->ops->holders_pass))
 			break;
