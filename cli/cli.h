@@ -67,7 +67,7 @@ _Noreturn void fail(int error, const char *action, const char *name);
 /* Opens an existing object of the given type, or exits. */
 struct ksync *open_typed(const char *name, uint32_t type);
 /* Prints why the last acquire failed with EDEADLK. */
-void explain_deadlock(const char *name);
+void explain_deadlock(struct ksync *obj, const char *name);
 
 /* patience.c: the options of everything that waits. */
 

@@ -120,14 +120,30 @@ static void print_edge(const struct ksync_edge *edge)
 	free_snapshot(&pools);
 }
 
-void explain_deadlock(const char *name)
+static bool is_held_here(struct ksync *obj)
+{
+	struct ksync_party *parties;
+	struct ksync_info info;
+	bool held = false;
+
+	if (ksync_query(obj, 0, &info, &parties) < 0)
+		return false;
+	for_each(party, parties, info.nr_holders)
+		held |= party->pid == getpid() && is_holder(party);
+	free(parties);
+	return held;
+}
+
+void explain_deadlock(struct ksync *obj, const char *name)
 {
 	struct ksync_edge *edges;
 	int length = ksync_explain(&edges);
 
 	if (length <= 0) {
-		warnx("deadlock: %s is held by this process already, or 'ksync break' ended the wait",
-		      quoted(name));
+		if (is_held_here(obj))
+			warnx("deadlock: %s is held by this process already", quoted(name));
+		else
+			report_error(-EDEADLK, "take", name);
 		return;
 	}
 	warnx("deadlock: waiting for %s would close this cycle:", quoted(name));

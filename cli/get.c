@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * ksync get: the consumer's side of a buffer. Each message is written before the
- * next is taken, so at most one is ever in hand, and that one can be rescued.
+ * ksync get: the consumer's side of a buffer. Each message is written, and
+ * read out of a pipe, before the next is taken. So at most one is ever on its
+ * way, and that one can be rescued.
  */
 #include <err.h>
 #include <errno.h>
@@ -9,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "cli.h"
@@ -21,6 +23,7 @@ struct consumer {
 	struct patience patience;
 	enum { END_LINES, END_WITH_NUL, END_RAW } ending;
 	enum { LAST_OTHER, LAST_WHOLE_LINE, LAST_OPEN_LINE } last;
+	int pipe_size;		/* before it was narrowed; 0 if it was not */
 };
 
 static bool write_all(int fd, const char *bytes, size_t length)
@@ -39,7 +42,7 @@ static bool write_all(int fd, const char *bytes, size_t length)
 	return true;
 }
 
-/* Keeps a message that was taken but could not be written. */
+/* Keeps a message that was taken but not delivered. */
 static void rescue(const struct consumer *consumer, const char *message, size_t length)
 {
 	const char *directory = getenv("TMPDIR");
@@ -47,17 +50,17 @@ static void rescue(const struct consumer *consumer, const char *message, size_t 
 	int fd;
 
 	if (!ksync_tryput(consumer->buf, message, length)) {
-		warnx("the unwritten message is back in %s, at the end", quoted(consumer->name));
+		warnx("an undelivered message is back in %s, at the end", quoted(consumer->name));
 		return;
 	}
 	path = allocated(strdup(text("%s/ksync-message.XXXXXX",
 				     directory && *directory ? directory : P_tmpdir)));
 	fd = mkstemp(path);
 	if (fd >= 0 && write_all(fd, message, length) && !close(fd)) {
-		warnx("%s is full or shut down, so the unwritten message is in %s",
+		warnx("%s is full or shut down, so an undelivered message is in %s",
 		      quoted(consumer->name), path);
 	} else {
-		warn("cannot save the unwritten message in %s; here it is", path);
+		warn("cannot save an undelivered message in %s; here it is", path);
 		write_all(STDERR_FILENO, message, length);
 	}
 	free(path);
@@ -86,6 +89,31 @@ static bool print_message(struct consumer *consumer, char *message, size_t lengt
 	return write_all(STDOUT_FILENO, start, (size_t)(end - start));
 }
 
+/* With room for one write only, a pipe polls as writable just when it is empty. */
+static void narrow_pipe(struct consumer *consumer)
+{
+	int size = fcntl(STDOUT_FILENO, F_GETPIPE_SZ);
+
+	if (size > 0 && fcntl(STDOUT_FILENO, F_SETPIPE_SZ, 1) > 0)
+		consumer->pipe_size = size;
+}
+
+/* Returns false if the reader has left without reading everything. */
+static bool await_reading(const struct consumer *consumer)
+{
+	struct pollfd output = { .fd = STDOUT_FILENO, .events = POLLOUT };
+	int unread = 0;
+
+	if (!consumer->pipe_size)
+		return true;
+	while (poll(&output, 1, stop_signal ? 0 : -1) < 0 && errno == EINTR)
+		;
+	if (!(output.revents & POLLERR))
+		return true;
+	raise(SIGPIPE);
+	return ioctl(STDOUT_FILENO, FIONREAD, &unread) || !unread;
+}
+
 /* count 0: until shutdown. */
 static int consume(struct consumer *consumer, uint64_t count)
 {
@@ -106,8 +134,10 @@ static int consume(struct consumer *consumer, uint64_t count)
 				status = wait_status(patience, (int)length, "get from", consumer->name);
 			break;
 		}
-		if (!print_message(consumer, message, (size_t)length)) {
-			warn("cannot write the output");
+		if (!print_message(consumer, message, (size_t)length) ||
+		    (done + 1 != count && !await_reading(consumer))) {
+			if (!stop_signal)
+				warn("cannot write the output");
 			rescue(consumer, message, (size_t)length);
 			status = EX_IOERR;
 			break;
@@ -116,6 +146,8 @@ static int consume(struct consumer *consumer, uint64_t count)
 			break;
 	}
 	free(room);
+	if (consumer->pipe_size)
+		fcntl(STDOUT_FILENO, F_SETPIPE_SZ, consumer->pipe_size);
 	/* A reader that leaves with the last message is no failure. */
 	if (!count || done < count)
 		obey_stop_signal();
@@ -155,6 +187,8 @@ static int get_main(int argc, char **argv)
 	signal(SIGXFSZ, SIG_IGN);
 	catch_stop_signals();
 	stop_when_reader_leaves();
+	if (count != 1)
+		narrow_pipe(&consumer);
 	return consume(&consumer, count);
 }
 

@@ -120,6 +120,8 @@ static const struct command *find_command(const char *name)
 
 int main(int argc, char **argv)
 {
+	/* One write a message, so that those of contending processes do not mingle. */
+	setvbuf(stderr, NULL, _IOLBF, 0);
 	if (argc < 2) {
 		print_overview(stderr);
 		return EX_USAGE;

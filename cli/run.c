@@ -235,12 +235,12 @@ static int take_from_pool(struct ksync *pool, struct request *request)
 	return result;
 }
 
-static _Noreturn void refused(const struct request *request, int error)
+static _Noreturn void refused(struct ksync *obj, const struct request *request, int error)
 {
 	const struct patience *patience = &request->patience;
 
 	if (error == -EDEADLK) {
-		explain_deadlock(request->name);
+		explain_deadlock(obj, request->name);
 		/* With -n or -w, flock would have given up, and scripts test for that. */
 		exit(patience->flags || patience->timeout_ns ? patience->status : EXIT_DEADLOCK);
 	}
@@ -315,7 +315,7 @@ static int run_main(int argc, char **argv)
 		result = ksync_acquire(obj, request.count ? request.count : 1, request.flags,
 				       patience_deadline(&request.patience));
 	if (result < 0)
-		refused(&request, result);
+		refused(obj, &request, result);
 	if (request.verbose)
 		warnx("getting %s took %s; executing %s", quoted(request.name),
 		      duration_text(monotonic_ns() - start), printable(request.command[0]));

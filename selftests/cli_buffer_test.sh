@@ -61,6 +61,15 @@ test_lines_flow_without_delay() {
 	same "$out" $'second\n'
 }
 
+test_a_reader_that_stops_early_loses_nothing() {
+	ok ksync create buffer "${N}q"
+	ok ksync put "${N}q" {1..9}
+	same "$(ksync get --all "${N}q" | head -n 2)" $'1\n2'
+	expect 1 ksync get --all -n "${N}q"
+	# The third may have been on its way, and is then at the end.
+	like "${out//$'\n'}" '@(3456789|4567893)'
+}
+
 to_full_disk() {
 	"$@" >/dev/full
 }
