@@ -38,7 +38,7 @@ test test-debug test-all test-here:
 
 torture:
 	$(call prepare,$(call group,$(or $(KERNEL),debug)),tools)
-	$(Q)$(call vm,debug,$$(($(DURATION) + 300))) --unload -- \
+	$(Q)$(call vm,debug,$$(($(DURATION) + 300))) --prepatch --unload -- \
 		ksync-torture --seed $(SEED) --seconds $(DURATION) $(ARGS)
 
 fuzz:
