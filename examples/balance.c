@@ -45,7 +45,8 @@ static void semaphore(void)
 	check(overlap(200, 10) == 310);
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "race", race, "100, with deposits of 200 and 10, can end as 110 or 300" },
 	{ "semaphore", semaphore, "with a binary semaphore it ends as 310" },
-)
+	{}
+};

@@ -117,8 +117,9 @@ static void asked_earlier(void)
 	close_bank();
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "drives", twelve_drives, "with 3 of 12 drives free, one more for customer 2 is unsafe" },
 	{ "three-kinds", three_kinds, "(1,0,2) is granted; then (3,3,0) and (0,2,0) must wait" },
 	{ "asked-earlier", asked_earlier, "the same (0,2,0) is safe before (1,0,2) is granted" },
-)
+	{}
+};

@@ -141,11 +141,12 @@ static void strand_producer(void)
 	check(stranded(true) == 1 && ring->size < SLOTS);
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "mesa", mesa, "signal-and-continue delivers every item" },
-	{ "hoare", hoare, "so does signal-and-wait, and a waiter need not test again" },
-	{ "brinch-hansen", brinch_hansen, "so does signal-and-leave" },
+	{ "hoare", hoare, "under signal-and-wait a woken waiter need not test again" },
+	{ "brinch-hansen", brinch_hansen, "under signal-and-leave a waiter need not test again" },
 	{ "thrifty-hoare", thrifty_hoare, "under signal-and-wait, signals at 1 and N - 1 suffice" },
-	{ "strand-consumer", strand_consumer, "under signal-and-continue they strand a consumer" },
-	{ "strand-producer", strand_producer, "under signal-and-continue they strand a producer" },
-)
+	{ "strand-consumer", strand_consumer, "with signal-and-continue, thrift strands a consumer" },
+	{ "strand-producer", strand_producer, "with signal-and-continue, thrift strands a producer" },
+	{}
+};

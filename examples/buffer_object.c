@@ -52,7 +52,8 @@ static void drain(void)
 	check(is_done(START(consumer, 0)));
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "traffic", traffic, "the buffer object delivers every item" },
 	{ "drain", drain, "after a shutdown, consumers empty the buffer and then end" },
-)
+	{}
+};

@@ -84,8 +84,9 @@ static void mutex_first(void)
 	say("the producer has the mutex and waits for room; the consumer waits for the mutex");
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "textbook", textbook, "mutex 1, empty N and full 0 deliver every item" },
 	{ "posts-swapped", posts_swapped, "the order of the two posts does not matter" },
 	{ "mutex-first", mutex_first, "taking the mutex before empty deadlocks" },
-)
+	{}
+};

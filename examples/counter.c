@@ -93,8 +93,9 @@ static void worst(void)
 	check(*counter == 2);
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "race", race, "5, one ++ and one --, can end as 4 or 6" },
 	{ "worst", worst, "any number of increments by two parties can end as 2" },
 	{ "mutex", mutex, "with a mutex the same schedule ends as 5" },
-)
+	{}
+};

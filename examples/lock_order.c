@@ -18,7 +18,7 @@ static void copier(int n)
 	if (results[n] == -EDEADLK)
 		check(explain_deadlock() == 2);
 	else if (results[n] < 0)
-		say("is refused: %s", strerror(-results[n]));
+		say("is refused with %s", strerrorname_np(-results[n]));
 	else
 		must(ksync_unlock(locks[!n]));
 	must(ksync_unlock(locks[n]));
@@ -47,16 +47,20 @@ static void deadlock(void)
 
 static void detected(void)
 {
-	check(!cross(false) && results[0] == 0 && results[1] == -EDEADLK);
+	cross(false);
+	run_freely();
+	check(results[0] == 0 && results[1] == -EDEADLK);
 }
 
 static void prevented(void)
 {
-	check(!cross(true) && results[0] == 0 && results[1] == -ERANGE);
+	check(!cross(true));
+	check(results[0] == 0 && results[1] == -ERANGE);
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "deadlock", deadlock, "with detection off, both wait for ever" },
 	{ "detected", detected, "by default the wait that closes the cycle gets EDEADLK" },
 	{ "prevented", prevented, "with ranks, going against the order gets ERANGE" },
-)
+	{}
+};

@@ -85,7 +85,8 @@ static void semaphores(void)
 	check(*count == 0);
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "bare", bare, "the wakeup comes too early, and both sleep for ever" },
 	{ "semaphores", semaphores, "a semaphore keeps the wakeup, and both finish" },
-)
+	{}
+};

@@ -42,7 +42,8 @@ static void semaphore(void)
 	check(!strcmp(eater_comes_first(), "be"));
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "unordered", unordered, "whoever is scheduled first goes first" },
 	{ "semaphore", semaphore, "the eater waits for the baker" },
-)
+	{}
+};

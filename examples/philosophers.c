@@ -122,9 +122,10 @@ static void both(void)
 	check(finish_dinner() == 2);
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "naive", naive, "left then right closes a cycle, and the last to ask gets EDEADLK" },
 	{ "four-seats", four_seats, "with four at the table there is no cycle" },
-	{ "odd-even", odd_even, "nor is there if odd and even start on different sides" },
-	{ "both", both, "nor if each takes both at once, which also starves nobody" },
-)
+	{ "odd-even", odd_even, "if odd and even start on different sides there is no cycle" },
+	{ "both", both, "taking both at once neither deadlocks nor starves anyone" },
+	{}
+};

@@ -61,7 +61,8 @@ static void starvation(void)
 	check(starves(philosophers[2], philosophers[1], philosophers[3]));
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "dinner", dinner, "all are hungry at once, two eat, and there is no deadlock" },
 	{ "starvation", starvation, "two that eat in turns starve the one between them" },
-)
+	{}
+};

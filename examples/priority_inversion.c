@@ -89,7 +89,8 @@ static void inheritance(void)
 	check(first_to_finish(KSYNC_PRIO_INHERIT) == HIGH);
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "inversion", inversion, "medium keeps low off the CPU, and so high waits for medium" },
 	{ "inheritance", inheritance, "low runs at high's priority until it lets go" },
-)
+	{}
+};

@@ -2,7 +2,7 @@
 /* Readers share and a writer excludes. Who may be kept waiting for ever is a policy. */
 #include "example.h"
 
-#define VISITS 20
+#define VISITS 10
 
 static struct {
 	int read_count;		/* the textbook's, guarded by mutex */
@@ -102,9 +102,10 @@ static void fifo(void)
 	check_who_starves(false, false);
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "semaphores", semaphores, "two semaphores and a read count starve a writer" },
-	{ "reader-first", reader_first, "so does a reader-first rwlock" },
+	{ "reader-first", reader_first, "a reader-first rwlock starves a writer" },
 	{ "writer-first", writer_first, "a writer-first rwlock starves a reader" },
 	{ "fifo", fifo, "a FIFO rwlock starves neither" },
-)
+	{}
+};

@@ -21,7 +21,7 @@ static void careful(int n)
 static void report(const char *slip, int outcome)
 {
 	*result = outcome;
-	say("%s: %s", slip, strerror(-outcome));
+	say("%s: %s", slip, outcome ? strerrorname_np(-outcome) : "allowed");
 }
 
 static void posts_first(int n)
@@ -91,8 +91,9 @@ static void missing_post(void)
 	check(*inside == 1);
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "post-first", post_first, "a post before the wait lets two in; owned: EPERM" },
 	{ "wait-twice", wait_twice, "a second wait hangs the caller; owned: EDEADLK" },
 	{ "missing-post", missing_post, "a missing post hangs the next; owned: exit returns it" },
-)
+	{}
+};

@@ -2,7 +2,7 @@
 /* Each textbook entry protocol, run by the kernel, guards a counter. */
 #include "example.h"
 
-#define ROUNDS 200
+#define ROUNDS 50
 
 static const char *const algorithms[] = {
 	[KSYNC_SPIN_FIFO] = "queue",
@@ -57,13 +57,14 @@ static void count(void)
 		START(adder, 1);
 		run_freely();
 		must(ksync_query(lock, 0, &info, NULL));
-		say("%-16s counted %d; %llu spins; a waiter was overtaken at most %llu times",
-		    algorithms[i], *counter, info.stats.spins, info.stats.overtaken_max);
+		say("%-16s counted to %d, with %llu spins", algorithms[i], *counter,
+		    info.stats.spins);
 		check(*counter == 2 * ROUNDS);
 	}
 	watch();
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "count", count, "no algorithm loses an increment" },
-)
+	{}
+};

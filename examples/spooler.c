@@ -57,7 +57,8 @@ static void mutex(void)
 	check(files_printed() == 2);
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "race", race, "both take the same slot, and one file is never printed" },
 	{ "mutex", mutex, "with a mutex both are printed" },
-)
+	{}
+};

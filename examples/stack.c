@@ -77,7 +77,8 @@ static void mutex(void)
 	check(nodes_accounted_for() == 3);
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "race", race, "the pop overwrites the push, and node C is lost" },
 	{ "mutex", mutex, "with a mutex all three nodes are accounted for" },
-)
+	{}
+};

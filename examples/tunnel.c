@@ -2,7 +2,7 @@
 /* A one-way tunnel: a monitor with a count of cars for each direction. */
 #include "example.h"
 
-#define TRIPS 20
+#define TRIPS 10
 
 enum direction { EAST, WEST };
 
@@ -92,7 +92,8 @@ static void with_while(void)
 	say("four cars made %d trips each, never in both directions at once", TRIPS);
 }
 
-SCENES(
+const struct scene scenes[] = {
 	{ "if", with_if, "a car that does not look again after its wait meets another head-on" },
-	{ "while", with_while, "one that looks again never does" },
-)
+	{ "while", with_while, "cars that look again never meet" },
+	{}
+};

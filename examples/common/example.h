@@ -27,16 +27,8 @@ struct scene {
 	const char *claim;
 };
 
-int play_scenes(int argc, char **argv, const struct scene *scenes, size_t nr_scenes);
-
-/* Defines main() from initializers of struct scene. */
-#define SCENES(...)								\
-	int main(int argc, char **argv)						\
-	{									\
-		static const struct scene scenes[] = { __VA_ARGS__ };		\
-										\
-		return play_scenes(argc, argv, scenes, ARRAY_SIZE(scenes));	\
-	}
+/* Each example defines this, ended by an empty scene; main() is in scene.c. */
+extern const struct scene scenes[];
 
 /* The moment worth a look: runs the command given with --watch. */
 void watch(void);

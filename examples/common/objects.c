@@ -6,14 +6,16 @@
 
 #include "stage.h"
 
-static struct ksync *objects[16];
+#define MAX_OBJECTS 16
+
+static struct ksync *objects[MAX_OBJECTS];
 static size_t nr_objects;
 
 struct ksync *new_object(const char *name, const struct ksync_attr *attr)
 {
 	char unique[KSYNC_NAME_MAX + 1];
 
-	check(nr_objects < ARRAY_SIZE(objects));
+	check(nr_objects < MAX_OBJECTS);
 	snprintf(unique, sizeof(unique), "%d/%s", getpid(), name);
 	must(ksync_open(&objects[nr_objects], unique, O_CREAT | O_EXCL, attr));
 	return objects[nr_objects++];
@@ -27,7 +29,7 @@ void *shared_memory(size_t size)
 	return memory;
 }
 
-uint64_t for_each_waiter(void (*visit)(pid_t pid, const struct ksync *obj))
+uint64_t visit_waiters(void (*visit)(pid_t pid, const struct ksync *obj))
 {
 	uint64_t acquisitions = 0;
 
@@ -49,7 +51,7 @@ int explain_deadlock(void)
 	struct ksync_edge *cycle;
 	int length = must(ksync_explain(&cycle));
 
-	say("is refused with EDEADLK, because");
+	say("is refused with EDEADLK; the cycle is");
 	for (int i = 0; i < length; i++)
 		say("  %s wants %s, held by %s", cycle[i].waiter.comm,
 		    strchr(cycle[i].name, '/') + 1, cycle[i].blocker.comm);

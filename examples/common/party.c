@@ -11,7 +11,8 @@
 
 #include "stage.h"
 
-#define POLL_US		300
+#define POLL_US		500
+#define HANG_SECONDS	60
 #define STARVING_TURNS	8
 
 struct party {
@@ -25,15 +26,16 @@ struct party {
 
 static struct {
 	atomic_bool free_running;
-	size_t nr_parties;
+	size_t count;
 	struct party parties[MAX_PARTIES];
 } *stage;
 
 /* NULL in the scene's own process. */
 static struct party *self;
 
-#define for_each_party(party) \
-	for (struct party *party = stage->parties; party < stage->parties + stage->nr_parties; party++)
+/* Declares "party". */
+#define for_each_party() \
+	for (struct party *party = stage->parties; party < stage->parties + stage->count; party++)
 
 void say(const char *format, ...)
 {
@@ -61,7 +63,7 @@ void preempt(void)
 
 static void note_waiter(pid_t pid, const struct ksync *obj)
 {
-	for_each_party(party)
+	for_each_party()
 		if (party->pid == pid)
 			party->wanted = obj;
 }
@@ -96,7 +98,7 @@ static bool looks_settled(uint64_t *acquisitions)
 {
 	bool active[MAX_PARTIES] = {};
 
-	for_each_party(party) {
+	for_each_party() {
 		party->wanted = NULL;
 		if (party->preempted || has_exited(party))
 			continue;
@@ -104,8 +106,8 @@ static bool looks_settled(uint64_t *acquisitions)
 			return false;
 		active[party - stage->parties] = true;
 	}
-	*acquisitions = for_each_waiter(note_waiter);
-	for_each_party(party)
+	*acquisitions = visit_waiters(note_waiter);
+	for_each_party()
 		if (active[party - stage->parties] && !party->wanted)
 			return false;
 	return true;
@@ -128,8 +130,8 @@ struct party *start_party(const char *role_name, void (*role)(int n), int n)
 
 	if (!stage)
 		stage = shared_memory(sizeof(*stage));
-	check(stage->nr_parties < MAX_PARTIES);
-	party = &stage->parties[stage->nr_parties++];
+	check(stage->count < MAX_PARTIES);
+	party = &stage->parties[stage->count++];
 	snprintf(party->name, sizeof(party->name), "%s %d", role_name, n);
 	check(!sem_init(&party->resumed, true, 0));
 
@@ -162,7 +164,7 @@ bool resume_each(void)
 {
 	bool any = false;
 
-	for_each_party(party) {
+	for_each_party() {
 		if (party->preempted) {
 			resume(party);
 			any = true;
@@ -173,13 +175,19 @@ bool resume_each(void)
 
 void run_freely(void)
 {
+	int status;
+
 	stage->free_running = true;
-	for_each_party(party)
+	for_each_party()
 		if (party->preempted)
 			wake(party);
-	settle();
-	for_each_party(party)
-		check(party->done);
+
+	/* If they hang, SIGALRM ends the scene as failed. */
+	alarm(HANG_SECONDS);
+	while (wait(&status) > 0)
+		check(status == 0);
+	alarm(0);
+
 	/* The scene can start over with new parties. */
 	memset(stage, 0, sizeof(*stage));
 }
@@ -189,10 +197,10 @@ void kill_parties(void)
 	if (!stage)
 		return;
 	/* Stopped first, or one's death would let the next run on. */
-	for_each_party(party)
+	for_each_party()
 		if (!party->done)
 			kill(party->pid, SIGSTOP);
-	for_each_party(party) {
+	for_each_party() {
 		if (!party->done) {
 			kill(party->pid, SIGKILL);
 			waitpid(party->pid, NULL, 0);

@@ -34,7 +34,7 @@ void watch(void)
 {
 	/* NOLINTNEXTLINE(cert-env33-c): the user asked for this shell command */
 	if (watch_command && system(watch_command))
-		fprintf(stderr, "--watch: '%s' failed\n", watch_command);
+		fprintf(stderr, "The command '%s' failed.\n", watch_command);
 }
 
 void skip_scene(const char *why)
@@ -75,26 +75,25 @@ static bool play(const struct scene *scene)
 	return !status;
 }
 
-static void usage(FILE *out, const struct scene *scenes, size_t nr_scenes)
+static void usage(FILE *out)
 {
 	fprintf(out, "Usage: %s [--watch COMMAND] [SCENE...]\n\n", program_invocation_short_name);
 	fputs("Plays these scenes, or all. COMMAND runs at the key moment of each.\n\n", out);
-	for (size_t i = 0; i < nr_scenes; i++)
+	for (size_t i = 0; scenes[i].name; i++)
 		fprintf(out, "  %-18s %s\n", scenes[i].name, scenes[i].claim);
 }
 
-static const struct scene *find_scene(const char *name, const struct scene *scenes,
-				      size_t nr_scenes)
+static const struct scene *find_scene(const char *name)
 {
-	for (size_t i = 0; i < nr_scenes; i++)
+	for (size_t i = 0; scenes[i].name; i++)
 		if (!strcmp(name, scenes[i].name))
 			return &scenes[i];
 	fprintf(stderr, "There is no scene '%s'.\n", name);
-	usage(stderr, scenes, nr_scenes);
+	usage(stderr);
 	exit(EXIT_USAGE);
 }
 
-int play_scenes(int argc, char **argv, const struct scene *scenes, size_t nr_scenes)
+int main(int argc, char **argv)
 {
 	static const struct option options[] = {
 		{ "watch", required_argument, NULL, 'w' },
@@ -107,13 +106,13 @@ int play_scenes(int argc, char **argv, const struct scene *scenes, size_t nr_sce
 
 	while ((option = getopt_long(argc, argv, "w:h", options, NULL)) != -1) {
 		if (option != 'w') {
-			usage(option == 'h' ? stdout : stderr, scenes, nr_scenes);
+			usage(option == 'h' ? stdout : stderr);
 			return option == 'h' ? EXIT_SUCCESS : EXIT_USAGE;
 		}
 		watch_command = optarg;
 	}
 	for (int i = optind; i < argc; i++)
-		find_scene(argv[i], scenes, nr_scenes);
+		find_scene(argv[i]);
 
 	err = ksync_get_version(&version);
 	if (err) {
@@ -123,9 +122,9 @@ int play_scenes(int argc, char **argv, const struct scene *scenes, size_t nr_sce
 	}
 
 	setlinebuf(stdout);
-	for (size_t i = 0; optind == argc && i < nr_scenes; i++)
+	for (size_t i = 0; optind == argc && scenes[i].name; i++)
 		passed &= play(&scenes[i]);
 	for (int i = optind; i < argc; i++)
-		passed &= play(find_scene(argv[i], scenes, nr_scenes));
+		passed &= play(find_scene(argv[i]));
 	return passed ? EXIT_SUCCESS : EXIT_FAILURE;
 }

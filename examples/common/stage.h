@@ -8,7 +8,7 @@
 #define MAX_PARTIES 16
 
 /* Calls visit for each waiter of the scene's objects, and returns their acquisitions so far. */
-uint64_t for_each_waiter(void (*visit)(pid_t pid, const struct ksync *obj));
+uint64_t visit_waiters(void (*visit)(pid_t pid, const struct ksync *obj));
 void kill_parties(void);
 /* fork(), but the child dies with its parent. */
 pid_t fork_dependent(void);

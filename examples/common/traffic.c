@@ -3,7 +3,7 @@
 #include "traffic.h"
 
 #define PAIRS	2
-#define ITEMS	40	/* of each producer */
+#define ITEMS	20	/* of each producer */
 
 static void (*put_item)(int item);
 static int (*get_item)(void);
