@@ -83,6 +83,8 @@ TEST_F(access, private_create_never_gets_another_users_object)
 	ASSERT_EQ(0, try_open(self->name, O_CREAT, ATTR(.mode = 0666)));
 	switch_user(0, 0);
 	ASSERT_EQ(-EACCES, try_open(self->name, O_CREAT, NULL));
+	/* Others could see such an object, but not open it. */
+	ASSERT_EQ(-EACCES, try_open(self->name, O_CREAT, ATTR(.mode = 0644)));
 }
 
 TEST_F(access, only_the_owner_unlinks_traces_and_breaks)

@@ -85,14 +85,29 @@ TEST_F(bad_copy, get_leaves_the_message)
 	ASSERT_EQ(1, RUN(op_receive, self->buf, TRY));
 	ASSERT_EQ(2, RUN(op_receive, self->buf, TRY));
 
-	/* A null pointer may be refused before it waits. */
+	/* A bad pointer is refused before the wait. */
 	actor_start(clumsy, bad_get);
-	ASSERT_TRUE(actor_waits(clumsy, self->buf) || !self->memory);
+	ASSERT_EQ(variant->error != -EFAULT, actor_waits(clumsy, self->buf));
 	ASSERT_TRUE(BLOCKS(next, op_receive, self->buf));
 	ASSERT_EQ(0, RUN(op_send, self->buf, .n = 3));
 	ASSERT_EQ(variant->error, actor_result(clumsy));
 	ASSERT_EQ(3, actor_result(next));
 	ASSERT_EQ(-EAGAIN, RUN(op_receive, self->buf, TRY));
+}
+
+TEST(memory_that_goes_bad_during_the_wait_costs_no_message)
+{
+	struct ksync *buf = NEW_OBJECT(KSYNC_BUFFER, .capacity = 2);
+	struct actor *getter = actor_thread();
+	void *page = shared_alloc(getpagesize());
+
+	ASSERT_TRUE(BLOCKS(getter, op_get_into, buf, .n = LENGTH, .arg = page));
+	ASSERT_EQ(0, mprotect(page, getpagesize(), PROT_READ));
+	ASSERT_EQ(0, RUN(op_send, buf, .n = 1));
+	ASSERT_EQ(0, RUN(op_send, buf, .n = 2));
+	ASSERT_EQ(-EFAULT, actor_result(getter));
+	ASSERT_EQ(1, RUN(op_receive, buf, TRY));
+	ASSERT_EQ(2, RUN(op_receive, buf, TRY));
 }
 
 TEST(bad_put_takes_no_room)

@@ -2,6 +2,7 @@
 /* poll() and epoll on a buffer whose peers may never enter the kernel. */
 #include <poll.h>
 #include <sys/epoll.h>
+#include <sys/select.h>
 
 #include "harness.h"
 
@@ -30,7 +31,7 @@ static long op_poll(const struct call *call)
 static bool sleeps_in_poll(const struct actor *actor)
 {
 	char *wchan = read_text("/proc/%d/wchan", actor->tid);
-	const bool found = strstr(wchan, "poll");
+	const bool found = strstr(wchan, "poll") || strstr(wchan, "select");
 
 	free(wchan);
 	return found;
@@ -66,7 +67,7 @@ TEST_F(polled, readiness_follows_the_contents)
 	ASSERT_EQ(0, RUN(op_shutdown, buf));
 	ASSERT_EQ(POLLIN | POLLHUP, poll_for(buf, POLLIN, 0));
 	ASSERT_EQ(0, RUN(op_get, buf));
-	ASSERT_EQ(POLLHUP, poll_for(buf, POLLIN, 0));
+	ASSERT_EQ(POLLOUT | POLLHUP, readiness(buf));
 }
 
 TEST_F(polled, sleeper_is_woken)
@@ -89,6 +90,48 @@ TEST_F(polled, sleeper_is_woken)
 		ASSERT_TRUE(EVENTUALLY(sleeps_in_poll(poller)));
 		ASSERT_EQ(0, RUN(steps[i].op, buf));
 		ASSERT_EQ(steps[i].seen, actor_result(poller));
+	}
+}
+
+static long op_select_to_write(const struct call *call)
+{
+	fd_set fds;
+
+	FD_ZERO(&fds);
+	FD_SET(ksync_fd(call->obj), &fds);
+	return select(ksync_fd(call->obj) + 1, NULL, &fds, NULL, NULL);
+}
+
+TEST(shutdown_wakes_a_select_for_writing)
+{
+	struct ksync *buf = NEW_OBJECT(KSYNC_BUFFER, .capacity = 1);
+	struct actor *writer = actor_thread();
+
+	ASSERT_EQ(0, RUN(op_put, buf));
+	START(writer, op_select_to_write, buf);
+	ASSERT_TRUE(EVENTUALLY(sleeps_in_poll(writer)));
+	ASSERT_EQ(0, ksync_shutdown(buf));
+	ASSERT_EQ(1, actor_result(writer));
+}
+
+/* Like a short read(2), a short batch tells its caller to wait for the next edge. */
+TEST(short_batch_is_followed_by_an_edge)
+{
+	for (int getting = 0; getting < 2; getting++) {
+		struct ksync *buf = NEW_OBJECT(KSYNC_BUFFER, .capacity = 2);
+		const uint32_t event = getting ? EPOLLIN : EPOLLOUT;
+		const int epoll = watch(buf, event | EPOLLET);
+		unsigned int value = 0;
+		const struct ksync_msg msg = { .data = ptr_to_u64(&value), .size = sizeof(value) };
+		struct ksync_msg msgs[] = { msg, msg };
+
+		ASSERT_EQ(0, RUN(op_put, buf));
+		for (int i = 0; i < 3; i++) {
+			ASSERT_EQ(event, next_event(epoll, 0));
+			ASSERT_EQ(1, getting ? ksync_get_batch(buf, msgs, 2, KSYNC_TRY, NULL) :
+					       ksync_put_batch(buf, msgs, 2, KSYNC_TRY, NULL));
+			ASSERT_EQ(0, RUN(getting ? op_put : op_get, buf));
+		}
 	}
 }
 

@@ -38,14 +38,22 @@ static bool await_state(struct actor *actor, unsigned int state, const struct ti
 	return true;
 }
 
+/* A long call is not stuck as long as somebody gets somewhere with its object. */
 static void expect_state(struct actor *actor, unsigned int state)
 {
-	const struct timespec deadline = to_timespec(now_ns() + PATIENCE_NS);
+	struct ksync *obj = actor->call.obj;
+	uint64_t before, progress = 0;
 
-	if (await_state(actor, state, &deadline))
-		return;
-	if (actor->call.obj)
-		log_object(actor->call.obj);
+	do {
+		const struct timespec deadline = to_timespec(now_ns() + PATIENCE_NS);
+
+		if (await_state(actor, state, &deadline))
+			return;
+		before = progress;
+		progress = obj ? info_of(obj).stats.acquisitions : 0;
+	} while (progress != before);
+	if (obj)
+		log_object(obj);
 	die("actor %d is stuck or dead", actor->tid);
 }
 
