@@ -33,7 +33,7 @@ Build
   all          everything below that this machine can build (the default)
   module       ksync.ko for the running kernel, KDIR=TREE or KERNEL=6.1|6.12|rt|debug
   lib, cli, examples, selftests, tools
-               one part; tools are the torture, fuzz and benchmark programs
+               one part; tools are the torture, fuzz, benchmark and load-cycle programs
   clean        remove what was built
 Run in a QEMU guest; missing Debian packages are installed first
   demo         a tour of the objects

@@ -46,8 +46,8 @@ fuzz:
 	$(Q)$(call vm,debug,3600) --unload -- ksync-fuzz --seed $(SEED) $(CALLS:%=--calls %) $(ARGS)
 
 load-cycles:
-	$(call prepare,$(call group,$(or $(KERNEL),debug)),cli)
-	$(Q)$(call vm,debug,$$((60 + 10 * $(CYCLES)))) --no-load --unload -- scripts/guest/load-cycles $(CYCLES)
+	$(call prepare,$(call group,$(or $(KERNEL),debug)),tools)
+	$(Q)$(call vm,debug,$$((60 + 10 * $(CYCLES)))) --no-load --unload -- ksync-cycles $(CYCLES)
 
 coverage:
 	$(call prepare,debug,$(TEST_PARTS) $(call ko,gcov))

@@ -34,7 +34,8 @@ EXAMPLES := $(patsubst %.c,$(B)/%,$(wildcard examples/*.c))
 KSELFTESTS := $(patsubst %.c,$(B)/%,$(wildcard selftests/*_test.c))
 PROPERTY_TEST := $(call if_sources,selftests/property,$(B)/selftests/property_test)
 COMPAT := $(patsubst %.c,$(B)/%,$(wildcard selftests/compat/*.c))
-TOOLS := $(foreach t,torture fuzz bench,$(call if_sources,selftests/$(t),$(B)/bin/ksync-$(t)))
+TOOL_NAMES := torture fuzz bench cycles
+TOOLS := $(foreach t,$(TOOL_NAMES),$(call if_sources,selftests/$(t),$(B)/bin/ksync-$(t)))
 HARNESS := $(B)/obj/kselftest/kselftest_harness.h
 SUPPORT := $(B)/obj/native/libsupport.a
 
@@ -101,7 +102,7 @@ $(call objects,$(TEST_SOURCES)) $(call objects,$(TEST_SOURCES),compat): | $(HARN
 
 $(KSELFTESTS): $(B)/%: $(B)/obj/native/%.o
 $(B)/selftests/property_test: $(call objects,selftests/property/*.c)
-$(foreach t,torture fuzz bench,$(eval $(B)/bin/ksync-$(t): $(call objects,selftests/$(t)/*.c)))
+$(foreach t,$(TOOL_NAMES),$(eval $(B)/bin/ksync-$(t): $(call objects,selftests/$(t)/*.c)))
 $(KSELFTESTS) $(PROPERTY_TEST) $(TOOLS): $(SUPPORT) $(STATIC_LIB)
 	$(call link,-pthread -lm $(if $(filter %-bench,$@),-ljson-c))
 

@@ -1,0 +1,85 @@
+// SPDX-License-Identifier: MIT
+/* Loads, uses and unloads the module many times. scripts/vm --unload then looks for leaks. */
+#include <errno.h>
+#include <ksync.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "util.h"
+
+static struct ksync *create(const char *name, struct ksync_attr attr)
+{
+	struct ksync *obj;
+
+	MUST(ksync_open(&obj, name, O_CREAT | O_EXCL, &attr));
+	return obj;
+}
+
+static void hold_pool(void)
+{
+	const struct ksync_attr attr = { .type = KSYNC_POOL };
+	const struct ksync_kind kind = { .name = "gpu", .total = 2 };
+	const uint64_t amount = 1;
+	struct ksync *pool;
+
+	MUST(ksync_pool_open(&pool, "pool", O_CREAT | O_EXCL, &attr, &kind, 1));
+	MUST(ksync_pool_claim(pool, &amount, 0));
+	MUST(ksync_pool_request(pool, &amount, 0, NULL));
+}
+
+/* Releases nothing, so that the module is still clearing up when the unload comes. */
+static void use_every_type(void)
+{
+	const struct timespec soon = to_timespec(after_ms(1));
+	struct ksync *mutex = create("mutex", (struct ksync_attr){ .type = KSYNC_MUTEX });
+	struct ksync *cond = create(NULL, (struct ksync_attr){ .type = KSYNC_COND });
+	struct ksync *buffer = create("buffer", (struct ksync_attr){ .type = KSYNC_BUFFER,
+								     .flags = KSYNC_PERSIST });
+
+	MUST(ksync_lock(mutex, NULL));
+	if (ksync_cond_wait(cond, mutex, &soon) != -ETIMEDOUT)
+		die("a wait that nobody signalled did not time out");
+	MUST(ksync_put(buffer, "unread", 6, NULL));
+	MUST(ksync_unlink("buffer"));
+	MUST(ksync_lock(create(NULL, (struct ksync_attr){ .type = KSYNC_SPINLOCK }), NULL));
+	MUST(ksync_rdlock(create("rwlock", (struct ksync_attr){ .type = KSYNC_RWLOCK }), NULL));
+	MUST(ksync_acquire(create("sem", (struct ksync_attr){ .type = KSYNC_SEM, .flags = KSYNC_OWNED }),
+			   1, KSYNC_PROCESS, NULL));
+	hold_pool();
+	free(read_text("/sys/kernel/debug/ksync/objects"));
+}
+
+static void run_cycle(int module_fd)
+{
+	pid_t user;
+
+	MUST(syscall(SYS_finit_module, module_fd, "", 0));
+	user = fork_bound();
+	if (!user) {
+		use_every_type();
+		_exit(0);
+	}
+	if (reap(user))
+		die("using the module failed");
+	if (!EVENTUALLY(!syscall(SYS_delete_module, "ksync", O_NONBLOCK)))
+		die("the module does not unload");
+}
+
+int main(int argc, char **argv)
+{
+	const char *module = getenv("KSYNC_MODULE");
+	const long cycles = argc == 2 ? strtol(argv[1], NULL, 10) : 0;
+	int module_fd;
+
+	if (!module || cycles < 1) {
+		fputs("Usage: scripts/vm --no-load --unload -- ksync-cycles COUNT\n", stderr);
+		return 2;
+	}
+	module_fd = MUST(open(module, O_RDONLY));
+	for (long i = 0; i < cycles; i++)
+		run_cycle(module_fd);
+	printf("%ld load, use and unload cycles\n", cycles);
+	return 0;
+}
