@@ -146,7 +146,8 @@ unsigned long mutate_request(unsigned long request)
 
 	switch (roll(8)) {
 	case 0:
-		return _IOC(roll(4), 0xb0 + roll(16), roll(256), roll(_IOC_SIZEMASK + 1));
+		return _IOC(roll(4), KSYNC_IOC_MAGIC ^ roll(16), roll(256),
+			    roll(_IOC_SIZEMASK + 1));
 	case 1:
 		dir = roll(4);
 		break;

@@ -196,7 +196,7 @@ static bool results_match(void)
 static int chosen_item(int actor)
 {
 	EVENTUALLY(actor_done(actors[actor]));
-	return actors[actor]->result / 2;
+	return actors[actor]->result >> KSYNC_ANY_INDEX_SHIFT;
 }
 
 static long break_actor(const struct step *step)

@@ -53,7 +53,7 @@ static long take_at_once(struct world *world, const struct step *step)
 
 		if (is_free && step->verb == ANY) {
 			grant_newcomer(world, item, step->actor);
-			return 2 * i + warning(&world->objects[item->object]);
+			return i << KSYNC_ANY_INDEX_SHIFT | warning(&world->objects[item->object]);
 		}
 		if (!is_free && (step->verb != ANY || i == step->nr_items - 1))
 			return -EAGAIN;
@@ -131,18 +131,13 @@ static bool use_buffer(struct world *world, struct object *buffer, const struct 
 	return true;
 }
 
-static bool is_monitor(const struct world *world)
-{
-	return world->objects[THE_COND].attr.type == KSYNC_COND;
-}
-
 static void end_hold(struct world *world, struct object *object, int actor, bool marks)
 {
 	drop_hold(object, actor);
 	if (!marks)
 		return;
 	object->state |= KSYNC_STATE_ABANDONED;
-	if (is_monitor(world))
+	if (world->objects[THE_COND].attr.type == KSYNC_COND)
 		raise_alarm(world);
 }
 
@@ -246,20 +241,10 @@ static bool begin_step(struct world *world, const struct step *step)
 	return true;
 }
 
-static bool is_open_in_monitor(const struct world *world, const struct step *step)
-{
-	if (step->verb == WAIT)
-		return world->parties[step->actor].may_restart;
-	return step->verb == EXIT && world->process_holds && is_monitor(world) &&
-	       warning(&world->objects[THE_MUTEX]);
-}
-
 bool model_step(struct world *world, const struct step *step)
 {
-	if (is_open_in_monitor(world, step) || !begin_step(world, step))
+	if (!begin_step(world, step))
 		return false;
-	if (step->verb == RELEASE)
-		world->parties[step->actor].may_restart = false;
 	serve_queues(world);
 	return true;
 }

@@ -80,7 +80,6 @@ struct party {
 	long wait_result;		/* why, if not for a signal */
 	bool owes_signal;		/* one that its death must not swallow */
 	bool alarmed;			/* the mutex was abandoned meanwhile */
-	bool may_restart;		/* its next condition wait could pass for a restart */
 	bool returned;
 	long result;
 	struct message received[BATCH_MAX];

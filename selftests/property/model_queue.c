@@ -85,8 +85,6 @@ void finish(struct world *world, int actor, long result)
 	dequeue(world, actor);
 	party->returned = true;
 	party->result = party->alarmed ? KSYNC_ABANDONED : party->wait_result ?: result;
-	if (party->step.verb == WAIT && party->result == -EINTR)
-		party->may_restart = true;
 	party->precedence = 0;
 	party->wait_result = 0;
 	party->owed_mutex = false;
@@ -185,7 +183,7 @@ static void serve_any(struct world *world, int actor)
 		struct object *obj = &world->objects[step->items[choice].object];
 
 		take(obj, &step->items[choice], actor);
-		finish(world, actor, 2 * choice + warning(obj));
+		finish(world, actor, choice << KSYNC_ANY_INDEX_SHIFT | warning(obj));
 	}
 }
 

@@ -53,7 +53,7 @@ static long acquire_many(bool all, const struct ksync_many_args *args)
 		return ksync_acquire_all(to_ptr(args->items), args->nr_items, call.flags, deadline);
 	result = ksync_acquire_any(to_ptr(args->items), args->nr_items, call.flags, deadline,
 				   &index);
-	return result < 0 ? result : 2L * index + result;
+	return result < 0 ? result : (long)index << KSYNC_ANY_INDEX_SHIFT | result;
 }
 
 static long transfer(struct ksync *buf, unsigned long request, const struct ksync_io_args *args)

@@ -224,7 +224,7 @@ static long highest_result(unsigned long request)
 	case _IOC_NR(KSYNC_IOC_EXPLAIN):
 		return 100;
 	case _IOC_NR(KSYNC_IOC_ACQUIRE_ANY):
-		return 2 * KSYNC_ITEMS_MAX - 1;
+		return (KSYNC_ITEMS_MAX - 1) << KSYNC_ANY_INDEX_SHIFT | KSYNC_ABANDONED;
 	case _IOC_NR(KSYNC_IOC_GET):
 		return KSYNC_MSG_SIZE_MAX;
 	case _IOC_NR(KSYNC_IOC_PUT_BATCH):

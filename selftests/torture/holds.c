@@ -55,6 +55,7 @@ static void claim(unsigned int pool, bool withdraw)
 	unpack(my_claim(pool), amounts);
 	result = operate(pool, KSYNC_IOC_CLAIM, &args);
 	require(!result, "%s: KSYNC_IOC_CLAIM gave %ld", specs[pool].name, result);
+	episode.claimed |= 1ULL << pool;
 }
 
 static share_t pick_resources(unsigned int pool)
@@ -79,7 +80,6 @@ static bool plan(struct request *request, unsigned int object)
 	case KSYNC_POOL:
 		if (!held(object) && (!(specs[object].attr.flags & KSYNC_NO_AVOIDANCE) || one_in(2)))
 			claim(object, false);
-		episode.claimed |= 1ULL << object;
 		request->share = pick_resources(object);
 		unpack(request->share, request->amounts);
 		return request->share;
@@ -352,9 +352,9 @@ static void hold_several(unsigned int object, bool all)
 	}
 	tally(all ? COUNT_ALL : COUNT_ANY);
 	if (!all) {
-		first = result / 2;
+		first = result >> KSYNC_ANY_INDEX_SHIFT;
 		end = first + 1;
-		result %= 2;
+		result -= first << KSYNC_ANY_INDEX_SHIFT;
 		require(first < args.nr_items, "took item %u of %u", first, args.nr_items);
 	}
 	/* In the catalogue's order, which is that of rank. */
