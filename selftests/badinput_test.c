@@ -30,7 +30,8 @@ FIXTURE_VARIANT_ADD(bad, isolated) { KSYNC_ISOLATED };
 FIXTURE_SETUP(bad)
 {
 	self->mines = lay_minefield();
-	set_stage(&self->stage, variant->flags, (struct pointees *)self->mines.writable);
+	set_stage(&self->stage, ALL_PROPS, variant->flags,
+		  (struct pointees *)self->mines.writable);
 	self->nr_samples = list_samples(&self->stage, self->samples);
 	self->fingerprint = stage_fingerprint(&self->stage);
 }
@@ -70,19 +71,15 @@ static long call_with(const struct stage *stage, const struct sample *sample,
 /* Otherwise the tests below could be refused for the wrong reason. */
 TEST_F(bad, samples_are_valid)
 {
-	static struct pointees pointees;
+	struct sample sample;
+	struct stage stage;
 
-	for (unsigned int i = 0; i < self->nr_samples; i++) {
-		struct sample samples[SAMPLES_MAX];
-		struct stage stage;
-		long result;
+	for (unsigned int i = 0; set_stage_for(&stage, &sample, i, variant->flags); i++) {
+		const long result = raw_ioctl(prop_fd(&stage, sample.prop), sample.request,
+					      &sample.args);
 
-		set_stage(&stage, variant->flags, &pointees);
-		list_samples(&stage, samples);
-		result = raw_ioctl(prop_fd(&stage, samples[i].prop), samples[i].request,
-				   &samples[i].args);
-		EXPECT_TRUE(sample_succeeded(&samples[i], result))
-			TH_LOG("%s gave %ld", samples[i].name, result);
+		EXPECT_TRUE(sample_succeeded(&sample, result))
+			TH_LOG("%s gave %ld", sample.name, result);
 		clear_stage(&stage);
 	}
 }
@@ -412,7 +409,7 @@ TEST_F(bad, garbage_spoils_one_object)
 		struct sample samples[SAMPLES_MAX];
 		struct stage stage;
 
-		set_stage(&stage, 0, &pointees);
+		set_stage(&stage, ALL_PROPS, 0, &pointees);
 		list_samples(&stage, samples);
 		for (enum prop prop = 0; prop < NR_PROPS; prop++)
 			pages[prop] = map_page(prop_fd(&stage, prop), &attaches[prop]);

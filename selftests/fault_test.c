@@ -144,8 +144,7 @@ static bool is_short_batch(const struct sample *sample, long result)
 static bool try_sample(struct __test_metadata *_metadata, unsigned int index, struct trial *trial,
 		       unsigned int *nr_refusals)
 {
-	static struct pointees pointees;
-	struct sample samples[SAMPLES_MAX];
+	const unsigned int flags = current_route() == ROUTE_ISOLATED ? KSYNC_ISOLATED : 0;
 	struct performance performance;
 	const struct sample *sample = &performance.sample;
 	const struct call *call = CALL(op_trial, NULL, .arg = trial);
@@ -153,11 +152,14 @@ static bool try_sample(struct __test_metadata *_metadata, unsigned int index, st
 	uint64_t before;
 	long result;
 
-	set_stage(&performance.stage, current_route() == ROUTE_ISOLATED ? KSYNC_ISOLATED : 0,
-		  &pointees);
-	if (index == list_samples(&performance.stage, samples))
+	if (!set_stage_for(&performance.stage, &performance.sample, index, flags))
 		return false;
-	performance.sample = samples[index];
+	/* The route makes no difference to these. */
+	if (sample->prop == PROP_DEVICE && current_route() != ROUTE_IOCTL) {
+		clear_stage(&performance.stage);
+		trial->injected = false;
+		return true;
+	}
 	trial->call = *CALL(op_sample, NULL, .arg = &performance);
 	if (!sample->by_setter)
 		actor = actor_thread();
@@ -296,7 +298,7 @@ TEST_F(fault, debugfs)
 	struct stage stage;
 	uint64_t before;
 
-	set_stage(&stage, 0, &pointees);
+	set_stage(&stage, ALL_PROPS, 0, &pointees);
 	before = stage_fingerprint(&stage);
 	for (unsigned int i = 0; i < LENGTH_OF(paths); i++) {
 		for (struct trial trial = FIRST_TRIAL; trial.injected; trial.nth++) {

@@ -215,7 +215,7 @@ void run_fuzzer(uint64_t seed, struct progress progresses[NR_THREADS])
 	seed_dice(seed);
 	scribbles = one_in(2);
 	minefield = lay_minefield();
-	set_stage(&stage, !scribbles && one_in(2) ? KSYNC_ISOLATED : 0,
+	set_stage(&stage, ALL_PROPS, !scribbles && one_in(2) ? KSYNC_ISOLATED : 0,
 		  (struct pointees *)minefield.writable);
 	nr_samples = list_samples(&stage, samples);
 	stranger = MUST(eventfd(0, EFD_CLOEXEC));

@@ -102,6 +102,8 @@ static const struct field hand_over_fields[] = {
 #define CREATE(...)	.args.open = { .name = AT(new_name), .flags = KSYNC_OPEN_CREATE, \
 				       .attr = { .type = __VA_ARGS__ } }
 #define BY_SETTER	.by_setter = true
+#define WITH(prop)	.also_uses = PROP_BIT(PROP_##prop)
+#define WITH_ITEMS	.also_uses = PROP_BIT(PROP_OWNED) | PROP_BIT(PROP_RWLOCK) | PROP_BIT(PROP_POOL)
 #define PAST		.flags = KSYNC_DEADLINE, .deadline_ns = 1
 
 unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPLES_MAX])
@@ -121,21 +123,22 @@ unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPL
 		       CREATE(KSYNC_BUFFER, .flags = KSYNC_ISOLATED, .capacity = 2)),
 		SAMPLE("create pool", DEVICE, OPEN, open_pool,
 		       CREATE(KSYNC_POOL, .nr_kinds = STAGE_KINDS, .kinds = AT(kinds))),
-		SAMPLE("open", DEVICE, OPEN, reopen, .args.open.name = AT(name)),
-		SAMPLE("unlink", DEVICE, UNLINK, unlink, .args.unlink.name = AT(name)),
-		SAMPLE("revoke", DEVICE, BREAK, break,
+		SAMPLE("open", DEVICE, OPEN, reopen, WITH(MUTEX), .args.open.name = AT(name)),
+		SAMPLE("unlink", DEVICE, UNLINK, unlink, WITH(MUTEX), .args.unlink.name = AT(name)),
+		SAMPLE("revoke", DEVICE, BREAK, break, WITH(HELD_MUTEX),
 		       .args.break_ = { .action = KSYNC_BREAK_REVOKE, .id = stage->held_mutex_id,
 					.party = stage->setter_id }),
-		SAMPLE("trace", DEVICE, TRACE, no, .args.trace.id = stage->held_mutex_id),
-		SAMPLE("query by id", DEVICE, QUERY, query, .result = 1,
+		SAMPLE("trace", DEVICE, TRACE, no, WITH(HELD_MUTEX),
+		       .args.trace.id = stage->held_mutex_id),
+		SAMPLE("query by id", DEVICE, QUERY, query, WITH(HELD_MUTEX), .result = 1,
 		       .args.query = { 0, 2, stage->held_mutex_id, AT(info), AT(parties) }),
 		SAMPLE("query", HELD_POOL, QUERY, query, .result = 1,
 		       .args.query = { KSYNC_QUERY_DEADLOCKS, 2, 0, AT(info), AT(parties) }),
-		SAMPLE("explain", DEVICE, EXPLAIN, explain, BY_SETTER, .result = 1,
+		SAMPLE("explain", DEVICE, EXPLAIN, explain, WITH(HELD_OWNED), BY_SETTER, .result = 1,
 		       .args.explain = { .max_edges = 2, .edges = AT(edges) }),
-		SAMPLE("acquire all", MUTEX, ACQUIRE_ALL, many,
+		SAMPLE("acquire all", MUTEX, ACQUIRE_ALL, many, WITH_ITEMS,
 		       .args.many = { .nr_items = STAGE_ITEMS, .items = AT(items) }),
-		SAMPLE("acquire any", MUTEX, ACQUIRE_ANY, many,
+		SAMPLE("acquire any", MUTEX, ACQUIRE_ANY, many, WITH_ITEMS,
 		       .args.many = { .nr_items = STAGE_ITEMS, .items = AT(items) }),
 		SAMPLE("spin", SPINLOCK, ACQUIRE, acquire),
 		SAMPLE("spin in the bakery", BAKERY, ACQUIRE, acquire),
@@ -170,12 +173,12 @@ unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPL
 		SAMPLE("get a batch", BUFFER, GET_BATCH, batch, .result = STAGE_BATCH,
 		       .args.io = { .size = STAGE_BATCH, .data = AT(msgs) }),
 		SAMPLE("shut down", BUFFER, SHUTDOWN, no),
-		SAMPLE("wait for a signal", COND, COND_WAIT, cond_wait, BY_SETTER,
+		SAMPLE("wait for a signal", COND, COND_WAIT, cond_wait, WITH(HELD_MUTEX), BY_SETTER,
 		       .result = -ETIMEDOUT, .args.cond_wait = { PAST, .mutex = held_mutex }),
 		SAMPLE("signal", COND, COND_SIGNAL, signal),
-		SAMPLE("signal and wait", COND, COND_SIGNAL, hand_over, BY_SETTER,
+		SAMPLE("signal and wait", COND, COND_SIGNAL, hand_over, WITH(HELD_MUTEX), BY_SETTER,
 		       .args.signal = { KSYNC_SIGNAL_WAIT, held_mutex }),
-		SAMPLE("signal and leave", COND, COND_SIGNAL, hand_over, BY_SETTER,
+		SAMPLE("signal and leave", COND, COND_SIGNAL, hand_over, WITH(HELD_MUTEX), BY_SETTER,
 		       .args.signal = { KSYNC_SIGNAL_LEAVE, held_mutex }),
 		SAMPLE("get attributes", POOL, GET_ATTR, no),
 		SAMPLE("reset", HELD_MUTEX, RESET_STATS, no),
@@ -185,7 +188,7 @@ unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPL
 
 	_Static_assert(LENGTH_OF(all) <= SAMPLES_MAX, "raise SAMPLES_MAX");
 	memcpy(samples, all, sizeof(all));
-	return LENGTH_OF(all) - !!(ksync_get_attr(stage->props[0])->flags & KSYNC_ISOLATED);
+	return LENGTH_OF(all) - !!(stage->flags & KSYNC_ISOLATED);
 }
 
 bool returns_descriptor(unsigned long request)

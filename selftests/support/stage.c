@@ -34,7 +34,9 @@ static const uint64_t amounts[STAGE_KINDS] = { 1, 1 }, claim[STAGE_KINDS] = { 3,
 
 int prop_fd(const struct stage *stage, enum prop prop)
 {
-	return prop == PROP_DEVICE ? device_fd() : ksync_fd(stage->props[prop]);
+	if (prop == PROP_DEVICE)
+		return device_fd();
+	return stage->props[prop] ? ksync_fd(stage->props[prop]) : -1;
 }
 
 void fill_pointees(const struct stage *stage)
@@ -61,53 +63,91 @@ static void name_uniquely(char name[KSYNC_NAME_MAX + 1])
 	free((void *)unique);
 }
 
-static void take_holds(struct stage *stage)
+static void note_ids(struct stage *stage, struct ksync *held_mutex)
 {
-	struct ksync *const *props = stage->props;
 	struct ksync_party *holder;
 	struct ksync_info info;
 
-	MUST(ksync_lock(props[PROP_HELD_MUTEX], NULL));
-	MUST(ksync_sem_wait(props[PROP_HELD_OWNED], 1, NULL));
-	MUST(ksync_rdlock(props[PROP_READ_RWLOCK], NULL));
-	MUST(ksync_lock(props[PROP_WRITTEN_RWLOCK], NULL));
-	MUST(ksync_pool_claim(props[PROP_HELD_POOL], claim, 0));
-	MUST(ksync_pool_request(props[PROP_HELD_POOL], amounts, 0, NULL));
-	/* Leaves a cycle to explain. */
-	if (ksync_sem_wait(props[PROP_HELD_OWNED], 1, NULL) != -EDEADLK)
-		die("a wait for the caller's own permit was not refused");
-
-	MUST(ksync_query(props[PROP_HELD_MUTEX], 0, &info, &holder));
+	MUST(ksync_query(held_mutex, 0, &info, &holder));
 	stage->held_mutex_id = info.id;
 	stage->setter_id = holder->id;
 	free(holder);
 }
 
-void set_stage(struct stage *stage, unsigned int flags, struct pointees *pointees)
+static void arrange(struct stage *stage, enum prop prop, struct ksync *obj)
 {
-	stage->pointees = pointees;
+	switch (prop) {
+	case PROP_HELD_MUTEX:
+		MUST(ksync_lock(obj, NULL));
+		note_ids(stage, obj);
+		break;
+	case PROP_HELD_OWNED:
+		MUST(ksync_sem_wait(obj, 1, NULL));
+		/* Leaves a cycle to explain. */
+		if (ksync_sem_wait(obj, 1, NULL) != -EDEADLK)
+			die("a wait for the caller's own permit was not refused");
+		break;
+	case PROP_READ_RWLOCK:
+		MUST(ksync_rdlock(obj, NULL));
+		break;
+	case PROP_WRITTEN_RWLOCK:
+		MUST(ksync_lock(obj, NULL));
+		break;
+	case PROP_BUFFER:
+		for (unsigned int n = 1; n <= STAGE_MESSAGES; n++)
+			MUST(RUN(op_put, obj, .n = n));
+		break;
+	case PROP_HELD_POOL:
+		MUST(ksync_pool_claim(obj, claim, 0));
+		MUST(ksync_pool_request(obj, amounts, 0, NULL));
+		break;
+	default:
+		break;
+	}
+}
+
+void set_stage(struct stage *stage, unsigned int props, unsigned int flags,
+	       struct pointees *pointees)
+{
+	*stage = (struct stage){ .flags = flags, .pointees = pointees };
 	name_uniquely(pointees->name);
 	name_uniquely(pointees->new_name);
 	for (enum prop prop = 0; prop < NR_PROPS; prop++) {
 		struct ksync_attr attr = prop_attrs[prop];
 
+		if (!(props & PROP_BIT(prop)))
+			continue;
 		attr.flags |= flags;
 		if (attr.type == KSYNC_POOL) {
 			attr.nr_kinds = STAGE_KINDS;
 			attr.kinds = ptr_to_u64(kinds);
 		}
 		stage->props[prop] = create_object(prop == PROP_MUTEX ? pointees->name : NULL, attr);
+		arrange(stage, prop, stage->props[prop]);
 	}
-	for (unsigned int n = 1; n <= STAGE_MESSAGES; n++)
-		MUST(RUN(op_put, stage->props[PROP_BUFFER], .n = n));
-	take_holds(stage);
 	fill_pointees(stage);
+}
+
+bool set_stage_for(struct stage *stage, struct sample *sample, unsigned int index,
+		   unsigned int flags)
+{
+	static struct pointees pointees;
+	const struct stage empty = { .flags = flags, .pointees = &pointees };
+	struct sample samples[SAMPLES_MAX];
+
+	if (index >= list_samples(&empty, samples))
+		return false;
+	set_stage(stage, PROP_BIT(samples[index].prop) | samples[index].also_uses, flags, &pointees);
+	list_samples(stage, samples);
+	*sample = samples[index];
+	return true;
 }
 
 void clear_stage(struct stage *stage)
 {
 	/* If a sample took this, it would outrank the next stage's. Other holds can stay. */
-	ksync_unlock(stage->props[PROP_RANKED]);
+	if (stage->props[PROP_RANKED])
+		ksync_unlock(stage->props[PROP_RANKED]);
 	for (enum prop prop = 0; prop < NR_PROPS; prop++)
 		ksync_close(stage->props[prop]);
 }
@@ -148,7 +188,8 @@ uint64_t stage_fingerprint(const struct stage *stage)
 	close(fds[0]);
 	close(fds[1]);
 	for (enum prop prop = 0; prop < NR_PROPS; prop++)
-		sum = hash_object(sum, stage->props[prop]);
+		if (stage->props[prop])
+			sum = hash_object(sum, stage->props[prop]);
 	return sum;
 }
 

@@ -36,6 +36,10 @@ enum prop {
 	PROP_DEVICE = NR_PROPS,
 };
 
+/* Sets of them. */
+#define PROP_BIT(prop)	(1U << (prop))
+#define ALL_PROPS	(PROP_BIT(NR_PROPS) - 1)
+
 #define STAGE_KINDS	2
 #define STAGE_BATCH	2
 #define STAGE_ITEMS	3
@@ -78,7 +82,8 @@ struct pointees {
 };
 
 struct stage {
-	struct ksync *props[NR_PROPS];
+	struct ksync *props[NR_PROPS];		/* NULL if left out */
+	unsigned int flags;
 	uint64_t held_mutex_id, setter_id;
 	struct pointees *pointees;
 };
@@ -103,12 +108,17 @@ struct sample {
 	unsigned long request;
 	union request_args args;
 	long result;		/* OPEN and TRACE return a descriptor instead */
+	unsigned int also_uses;	/* a set of props */
 	bool by_setter;		/* else any thread will do */
 	const struct field *fields;
 };
 
 /* flags: KSYNC_ISOLATED or zero. */
-void set_stage(struct stage *stage, unsigned int flags, struct pointees *pointees);
+void set_stage(struct stage *stage, unsigned int props, unsigned int flags,
+	       struct pointees *pointees);
+/* Sets no more of a stage than the sample of this index needs. False if there is none. */
+bool set_stage_for(struct stage *stage, struct sample *sample, unsigned int index,
+		   unsigned int flags);
 /* Resets the pointees to what the samples expect, but for the names. */
 void fill_pointees(const struct stage *stage);
 void clear_stage(struct stage *stage);
