@@ -29,6 +29,7 @@ struct bystanders {
 
 /* In shared memory, as a fuzzer ends by SIGKILL. */
 struct progress {
+	_Atomic pid_t tid;
 	atomic_ulong request;	/* the last one begun */
 	atomic_ulong calls;
 	atomic_ulong bad_calls;

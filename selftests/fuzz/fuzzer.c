@@ -7,12 +7,10 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "actor.h"
 #include "fuzz.h"
 #include "request.h"
 
 #define NR_EXTRAS	6
-#define NUDGE_US	4000
 
 struct stage stage;
 struct minefield minefield;
@@ -178,18 +176,6 @@ static __attribute__((noreturn)) void fuzz(void)
 	}
 }
 
-/* Ends the waits that have no deadline, or a spoiled one. */
-static void nudge_regularly(void)
-{
-	struct sigevent event = { .sigev_notify = SIGEV_THREAD_ID, .sigev_signo = SIG_INTERRUPT };
-	const struct timespec period = to_timespec(NUDGE_US * NS_PER_US);
-	timer_t timer;
-
-	event._sigev_un._tid = gettid();
-	MUST(timer_create(CLOCK_MONOTONIC, &event, &timer));
-	MUST(timer_settime(timer, 0, &(struct itimerspec){ period, period }, NULL));
-}
-
 struct thread_start {
 	uint64_t seed;
 	struct progress *progress;
@@ -201,7 +187,7 @@ static __attribute__((noreturn)) void *run_thread(void *arg)
 
 	seed_dice(start->seed);
 	progress = start->progress;
-	nudge_regularly();
+	progress->tid = gettid();
 	fuzz();
 }
 

@@ -9,11 +9,13 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "actor.h"
 #include "fuzz.h"
 #include "tool.h"
 
 #define CALLS_EACH	3000
-#define LOOK_US		10000
+#define LOOK_US		5000
+#define STALL_NS	(60 * NS_PER_S)
 #define COND_STALL_NS	(100 * NS_PER_MS)
 
 static struct progress *progress;
@@ -71,28 +73,42 @@ static bool may_wait_for_ever(unsigned long request)
 	       _IOC_NR(request) == _IOC_NR(KSYNC_IOC_COND_SIGNAL);
 }
 
-/* Returns once every thread has done its share or cannot go on; false if the fuzzer ended. */
-static bool watch(pid_t fuzzer, const unsigned long start[NR_THREADS])
-{
-	for (unsigned int i = 0; i < NR_THREADS; i++) {
-		unsigned long calls = start[i];
-		uint64_t moved_ns = now_ns();
+struct watch {
+	unsigned long first_call, calls;
+	uint64_t moved_ns;
+};
 
-		while (progress[i].calls - start[i] < CALLS_EACH / NR_THREADS) {
-			usleep(LOOK_US);
-			if (has_ended(fuzzer))
-				return false;
-			if (progress[i].calls != calls) {
-				calls = progress[i].calls;
-				moved_ns = now_ns();
-			} else if (now_ns() - moved_ns > PATIENCE_NS) {
-				die("request %#lx ignores signals", (unsigned long)progress[i].request);
-			} else if (now_ns() - moved_ns > COND_STALL_NS &&
-				   may_wait_for_ever(progress[i].request)) {
-				break;
-			}
-		}
+/* Whether the thread has done its share, or cannot. Ends a wait that it is left in. */
+static bool is_finished(pid_t fuzzer, const struct progress *thread, struct watch *watch)
+{
+	const uint64_t still_ns = now_ns() - watch->moved_ns;
+
+	if (thread->calls != watch->calls) {
+		watch->calls = thread->calls;
+		watch->moved_ns += still_ns;
+	} else if (still_ns > COND_STALL_NS && may_wait_for_ever(thread->request)) {
+		return true;
+	} else if (still_ns > STALL_NS) {
+		die("request %#lx ignores signals", (unsigned long)thread->request);
+	} else if (thread->tid) {
+		tgkill(fuzzer, thread->tid, SIG_INTERRUPT);
 	}
+	return watch->calls - watch->first_call >= CALLS_EACH / NR_THREADS;
+}
+
+/* False if the fuzzer ended first. */
+static bool watch_until_finished(pid_t fuzzer, struct watch watches[NR_THREADS])
+{
+	unsigned int nr_finished;
+
+	do {
+		usleep(LOOK_US);
+		if (has_ended(fuzzer))
+			return false;
+		nr_finished = 0;
+		for (unsigned int i = 0; i < NR_THREADS; i++)
+			nr_finished += is_finished(fuzzer, &progress[i], &watches[i]);
+	} while (nr_finished < NR_THREADS);
 	return true;
 }
 
@@ -126,18 +142,19 @@ static int check_parties(const struct ksync_info *info, const struct ksync_party
 
 static void run_one(void)
 {
-	unsigned long start[NR_THREADS];
+	struct watch watches[NR_THREADS];
 	pid_t fuzzer;
 
 	for (unsigned int i = 0; i < NR_THREADS; i++) {
-		start[i] = progress[i].calls;
+		watches[i] = (struct watch){ progress[i].calls, progress[i].calls, now_ns() };
+		progress[i].tid = 0;
 		progress[i].request = 0;
 	}
 	nr_fuzzers++;
 	fuzzer = fork_bound();
 	if (!fuzzer)
 		run_fuzzer(seed + ((uint64_t)nr_fuzzers << 32), progress);
-	if (watch(fuzzer, start)) {
+	if (watch_until_finished(fuzzer, watches)) {
 		MUST(ksync_list(KSYNC_QUERY_DEADLOCKS, check_parties, NULL));
 		kill(fuzzer, SIGKILL);
 		if (!EVENTUALLY(has_ended(fuzzer)))
