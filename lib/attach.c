@@ -136,5 +136,7 @@ const struct seat *ksync_attach(struct ksync *obj)
 	seat->cell_mask = args.nr_cells - 1;
 	seat->cell_size = args.cell_size;
 	seat->path = path_for(&obj->attr, seat->slot);
+	if (seat->path == PATH_SEM)
+		__atomic_store_n(&obj->permits, &seat->page->state.word, __ATOMIC_RELAXED);
 	return seat;
 }

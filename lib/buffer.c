@@ -1,15 +1,19 @@
 // SPDX-License-Identifier: MIT
 /* Bounded buffers. */
 
+#include <sched.h>
 #include <string.h>
 
 #include "internal.h"
+
+#define MAX_YIELDS 16
+#define LONG_MESSAGE 4096
 
 /* What a fast path found, if it moved nothing. */
 enum miss {
 	MISS_KERNEL = -1, /* only the kernel can do it */
 	MISS_WAIT = -2,	  /* full, or empty */
-	MISS_RACE = -3,	  /* another thread of the same side got in the way */
+	MISS_RACE = -3,	  /* another thread is in mid-step */
 };
 
 static __always_inline struct ksync_cell *cell_at(const struct seat *seat, uint32_t position)
@@ -58,7 +62,7 @@ static __always_inline ssize_t fast_get(const struct ksync *buf, const struct se
 	if (((head | word) & KSYNC_WORD_SLOW) || !msg)
 		return MISS_KERNEL;
 	if (position == word >> KSYNC_WORD_TURN_SHIFT)
-		return MISS_WAIT;
+		return word & KSYNC_WORD_TOKEN ? MISS_RACE : MISS_WAIT;
 	len = __atomic_load_n(&cell->len, __ATOMIC_RELAXED);
 	if (len > size || len > buf->attr.msg_size)
 		return MISS_KERNEL;
@@ -71,10 +75,26 @@ static __always_inline ssize_t fast_get(const struct ksync *buf, const struct se
 	return MISS_RACE;
 }
 
-static bool worth_retrying(const struct seat *seat, ssize_t miss, unsigned int flags,
-			   unsigned int *tries)
+struct patience {
+	unsigned int spins;
+	unsigned int yields;
+};
+
+/*
+ * A thread that is in the way may have been preempted, and with long messages two
+ * of one side only undo each other's work. So a caller in no hurry offers its CPU.
+ */
+static bool worth_retrying(const struct ksync *buf, const struct seat *seat, ssize_t miss,
+			   unsigned int flags, const struct timespec *deadline,
+			   struct patience *patience)
 {
-	return (miss == MISS_RACE || (miss == MISS_WAIT && !flags)) && keep_spinning(seat, tries);
+	bool may_yield = miss == MISS_RACE && !flags && !deadline;
+
+	if (miss == MISS_KERNEL || (miss == MISS_WAIT && flags))
+		return false;
+	if (!(may_yield && buf->attr.msg_size > LONG_MESSAGE) && keep_spinning(seat, &patience->spins))
+		return true;
+	return may_yield && patience->yields++ < MAX_YIELDS && !sched_yield();
 }
 
 static int transfer(struct ksync *buf, unsigned long request, const void *data, size_t size,
@@ -93,7 +113,7 @@ static __always_inline int put(struct ksync *buf, const void *msg, size_t len, u
 			       const struct timespec *deadline)
 {
 	const struct seat *seat = seat_of(buf);
-	unsigned int tries = 0;
+	struct patience patience = { 0 };
 	int ret;
 
 	if (likely(seat->path == PATH_BUFFER && valid_deadline(deadline))) {
@@ -101,7 +121,7 @@ static __always_inline int put(struct ksync *buf, const void *msg, size_t len, u
 			ret = fast_put(buf, seat, msg, len);
 			if (likely(!ret))
 				return 0;
-		} while (worth_retrying(seat, ret, flags, &tries));
+		} while (worth_retrying(buf, seat, ret, flags, deadline, &patience));
 	}
 	return transfer(buf, KSYNC_IOC_PUT, msg, len, flags, deadline);
 }
@@ -110,7 +130,7 @@ static __always_inline ssize_t get(struct ksync *buf, void *msg, size_t size, un
 				   const struct timespec *deadline)
 {
 	const struct seat *seat = seat_of(buf);
-	unsigned int tries = 0;
+	struct patience patience = { 0 };
 	ssize_t ret;
 
 	if (likely(seat->path == PATH_BUFFER && valid_deadline(deadline))) {
@@ -118,7 +138,7 @@ static __always_inline ssize_t get(struct ksync *buf, void *msg, size_t size, un
 			ret = fast_get(buf, seat, msg, size);
 			if (likely(ret >= 0))
 				return ret;
-		} while (worth_retrying(seat, ret, flags, &tries));
+		} while (worth_retrying(buf, seat, ret, flags, deadline, &patience));
 	}
 	return transfer(buf, KSYNC_IOC_GET, msg, size, flags, deadline);
 }

@@ -30,6 +30,7 @@ struct ksync {
 	struct ksync_attr attr;
 	struct ksync_page *page; /* mapped by the first thread that attaches */
 	size_t map_size;
+	__u64 *permits; /* its word, for a plain semaphore: that needs no token */
 };
 
 /* Which fast path a thread has on an object. */
@@ -75,13 +76,21 @@ int ksync_acquire_ioctl(struct ksync *obj, unsigned int n, const uint64_t *amoun
 
 #pragma GCC visibility pop
 
-static __always_inline const struct seat *seat_of(struct ksync *obj)
+/* NULL before the thread's first operation. It calls nothing, so a fast path needs no frame. */
+static __always_inline const struct seat *find_seat(const struct ksync *obj)
 {
-	size_t fd = (size_t)obj->fd;
+	size_t fd = (unsigned int)obj->fd;
 
 	if (likely(fd < ksync_seats.length && ksync_seats.seats[fd].serial == obj->serial))
 		return &ksync_seats.seats[fd];
-	return ksync_attach(obj);
+	return NULL;
+}
+
+static __always_inline const struct seat *seat_of(struct ksync *obj)
+{
+	const struct seat *seat = find_seat(obj);
+
+	return likely(seat) ? seat : ksync_attach(obj);
 }
 
 static inline int call(int fd, unsigned long request, void *args)

@@ -34,16 +34,26 @@ static __always_inline bool fast_unlock(const struct seat *seat)
  */
 static __always_inline __u64 load_other_side(const __u64 *word)
 {
-	return __atomic_load_n(word, __ATOMIC_SEQ_CST) & WORD_STATE;
+	return __atomic_load_n(word, __ATOMIC_SEQ_CST);
 }
 
 /* Commits an intent or withdraws it. Either fails if the kernel has dropped it. */
-static __always_inline bool settle_intent(__u64 *word, __u64 intent, bool commit)
+static bool settle_intent(__u64 *word, __u64 intent, bool commit)
 {
-	__u64 settled =
-		commit ? intent - KSYNC_WORD_INTENT - KSYNC_WORD_TURN : intent & ~KSYNC_WORD_VALUE;
+	__u64 settled = commit ? intent - KSYNC_WORD_INTENT - KSYNC_WORD_TURN :
+				 intent & ~KSYNC_WORD_VALUE;
 
 	return swap_word(word, intent, settled) && commit;
+}
+
+/* Whether the slot is empty, and its thread must look at the writer's word to get in. */
+static bool close_slot(__u64 *word)
+{
+	__u64 slot = load_other_side(word);
+
+	if ((slot & WORD_STATE) == KSYNC_WORD_BIASED)
+		return swap_word(word, slot, slot - KSYNC_WORD_BIASED);
+	return !(slot & WORD_STATE);
 }
 
 static bool fast_write_lock(const struct seat *seat)
@@ -51,33 +61,37 @@ static bool fast_write_lock(const struct seat *seat)
 	struct ksync_page *page = seat->page;
 	__u64 word = load_word(&page->state.word);
 	__u64 intent = word | KSYNC_WORD_INTENT | seat->token;
-	uint32_t slot, nr_slots;
+	uint32_t slot = 0, nr_slots;
 
 	if (!word_free(word) || !swap_word(&page->state.word, word, intent))
 		return false;
 
 	nr_slots = __atomic_load_n(&page->nr_slots, __ATOMIC_RELAXED);
-	for (slot = 0; slot < nr_slots && slot < KSYNC_SLOTS; slot++) {
-		if (load_other_side(&page->slots[slot].word))
-			break;
-	}
+	while (slot < nr_slots && slot < KSYNC_SLOTS && close_slot(&page->slots[slot].word))
+		slot++;
 	return settle_intent(&page->state.word, intent, slot == nr_slots);
 }
 
-static __always_inline bool fast_read_lock(const struct seat *seat)
+/* No writer can be in while the slot is biased, or in use. */
+static __always_inline bool fast_read_again(const struct seat *seat)
 {
 	__u64 slot = load_word(seat->slot);
-	__u64 intent = slot | KSYNC_WORD_INTENT | ONE_READ;
-	__u64 depth = slot & KSYNC_WORD_VALUE;
 
-	if (!word_open(slot) || depth >= KSYNC_WORD_TOKEN)
+	return word_open(slot) && (slot & KSYNC_WORD_VALUE) &&
+	       (slot & KSYNC_WORD_TOKEN) != KSYNC_WORD_TOKEN &&
+	       swap_word(seat->slot, slot, slot - KSYNC_WORD_TURN + ONE_READ);
+}
+
+static bool fast_read_lock(const struct seat *seat)
+{
+	__u64 slot = load_word(seat->slot);
+	__u64 intent = slot | KSYNC_WORD_INTENT | KSYNC_WORD_BIASED | ONE_READ;
+	__u64 writers;
+
+	if (!word_free(slot) || !swap_word(seat->slot, slot, intent))
 		return false;
-	if (depth)
-		return swap_word(seat->slot, slot, slot - KSYNC_WORD_TURN + ONE_READ);
-
-	return swap_word(seat->slot, slot, intent) &&
-	       settle_intent(seat->slot, intent,
-			     !(load_other_side(&seat->page->state.word) & ~KSYNC_WORD_READERS));
+	writers = load_other_side(&seat->page->state.word) & WORD_STATE & ~KSYNC_WORD_READERS;
+	return settle_intent(seat->slot, intent, !writers);
 }
 
 static __always_inline bool fast_read_unlock(const struct seat *seat)
@@ -98,19 +112,19 @@ static noinline int slow_lock(struct ksync *obj, unsigned int flags,
 			      const struct timespec *deadline)
 {
 	const struct seat *seat = seat_of(obj);
+	/* With strict order a waiter must join the queue first, and spins there. */
+	bool may_linger = obj->attr.max_bypass && !flags;
 	unsigned int tries = 0;
 
 	if (!valid_deadline(deadline))
 		return -EINVAL;
 	if (seat->path == PATH_RWLOCK && fast_write_lock(seat))
 		return acquired(seat);
-
-	/* With strict order a waiter must join the queue first, and spins there. */
-	if (seat->path == PATH_MUTEX && obj->attr.max_bypass && !flags) {
-		while (keep_spinning(seat, &tries)) {
+	if (seat->path == PATH_MUTEX) {
+		do {
 			if (fast_lock(seat))
 				return acquired(seat);
-		}
+		} while (may_linger && keep_spinning(seat, &tries));
 	}
 	return is_lock(obj) ? ksync_acquire_ioctl(obj, 1, NULL, flags, deadline) : -EOPNOTSUPP;
 }
@@ -118,22 +132,33 @@ static noinline int slow_lock(struct ksync *obj, unsigned int flags,
 static __always_inline int write_lock(struct ksync *obj, unsigned int flags,
 				      const struct timespec *deadline)
 {
-	const struct seat *seat = seat_of(obj);
+	const struct seat *seat = find_seat(obj);
 
-	if (likely(seat->path == PATH_MUTEX && valid_deadline(deadline) && fast_lock(seat)))
+	if (likely(seat && seat->path == PATH_MUTEX && !deadline && fast_lock(seat)))
 		return acquired(seat);
 	return slow_lock(obj, flags, deadline);
+}
+
+static noinline int slow_read_lock(struct ksync *obj, unsigned int flags,
+				   const struct timespec *deadline)
+{
+	const struct seat *seat = seat_of(obj);
+
+	if (seat->path == PATH_RWLOCK && seat->slot && valid_deadline(deadline) &&
+	    (fast_read_again(seat) || fast_read_lock(seat)))
+		return acquired(seat);
+	return ksync_acquire_ioctl(obj, 1, NULL, flags | KSYNC_SHARED, deadline);
 }
 
 static __always_inline int read_lock(struct ksync *obj, unsigned int flags,
 				     const struct timespec *deadline)
 {
-	const struct seat *seat = seat_of(obj);
+	const struct seat *seat = find_seat(obj);
 
-	if (likely(seat->path == PATH_RWLOCK && seat->slot && valid_deadline(deadline) &&
-		   fast_read_lock(seat)))
+	if (likely(seat && seat->path == PATH_RWLOCK && seat->slot && !deadline &&
+		   fast_read_again(seat)))
 		return acquired(seat);
-	return ksync_acquire_ioctl(obj, 1, NULL, flags | KSYNC_SHARED, deadline);
+	return slow_read_lock(obj, flags, deadline);
 }
 
 int ksync_lock(struct ksync *obj, const struct timespec *deadline)
@@ -156,6 +181,13 @@ int ksync_tryrdlock(struct ksync *obj)
 	return read_lock(obj, KSYNC_TRY, NULL);
 }
 
+static __always_inline bool fast_release(const struct seat *seat)
+{
+	if (seat->path == PATH_RWLOCK)
+		return (seat->slot && fast_read_unlock(seat)) || fast_unlock(seat);
+	return seat->path == PATH_MUTEX && fast_unlock(seat);
+}
+
 static noinline int slow_unlock(struct ksync *obj)
 {
 	return is_lock(obj) ? call(obj->fd, KSYNC_IOC_UNLOCK, NULL) : -EOPNOTSUPP;
@@ -163,16 +195,9 @@ static noinline int slow_unlock(struct ksync *obj)
 
 int ksync_unlock(struct ksync *obj)
 {
-	const struct seat *seat = seat_of(obj);
+	const struct seat *seat = find_seat(obj);
 
-	if (likely(seat->path == PATH_MUTEX)) {
-		if (likely(fast_unlock(seat)))
-			return 0;
-	} else if (seat->path == PATH_RWLOCK) {
-		if ((seat->slot && fast_read_unlock(seat)) || fast_unlock(seat))
-			return 0;
-	}
-	return slow_unlock(obj);
+	return likely(seat && fast_release(seat)) ? 0 : slow_unlock(obj);
 }
 
 int ksync_repaired(struct ksync *obj)

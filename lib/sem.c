@@ -8,19 +8,16 @@ static __always_inline __u64 permits(unsigned int n)
 	return (__u64)n << KSYNC_WORD_VALUE_SHIFT;
 }
 
-static __always_inline bool fast_plain_wait(const struct seat *seat, unsigned int n)
+static __always_inline bool fast_plain_wait(__u64 *state, unsigned int n)
 {
-	__u64 *state = &seat->page->state.word;
 	__u64 word = load_word(state);
 
 	return word_open(word) && (word & KSYNC_WORD_VALUE) >= permits(n) &&
 	       swap_word(state, word, word - KSYNC_WORD_TURN - permits(n));
 }
 
-static __always_inline bool fast_plain_post(const struct seat *seat, unsigned int n,
-					    unsigned int max)
+static __always_inline bool fast_plain_post(__u64 *state, unsigned int n, unsigned int max)
 {
-	__u64 *state = &seat->page->state.word;
 	__u64 word = load_word(state);
 
 	return !(word & KSYNC_WORD_SLOW) &&
@@ -63,7 +60,7 @@ static __always_inline bool fast_owned_post(const struct seat *seat, unsigned in
 static __always_inline bool fast_wait(const struct seat *seat, unsigned int n)
 {
 	if (seat->path == PATH_SEM)
-		return fast_plain_wait(seat, n);
+		return fast_plain_wait(&seat->page->state.word, n);
 	return seat->path == PATH_OWNED_SEM && fast_owned_wait(seat, n);
 }
 
@@ -71,7 +68,7 @@ static __always_inline bool fast_post(const struct ksync *sem, const struct seat
 				      unsigned int n)
 {
 	if (seat->path == PATH_SEM)
-		return fast_plain_post(seat, n, sem->attr.max);
+		return fast_plain_post(&seat->page->state.word, n, sem->attr.max);
 	return seat->path == PATH_OWNED_SEM && fast_owned_post(seat, n);
 }
 
@@ -83,8 +80,8 @@ static bool enough_free(const struct seat *seat, unsigned int n)
 	return (load_word(&seat->page->state.word) & mask) >= permits(n);
 }
 
-static noinline int slow_wait(struct ksync *sem, unsigned int n, unsigned int flags,
-			      const struct timespec *deadline)
+static noinline int seated_wait(struct ksync *sem, unsigned int n, unsigned int flags,
+				const struct timespec *deadline)
 {
 	const struct seat *seat = seat_of(sem);
 	bool may_linger = sem->attr.max_bypass && !flags;
@@ -95,21 +92,21 @@ static noinline int slow_wait(struct ksync *sem, unsigned int n, unsigned int fl
 	if (!n || !valid_deadline(deadline))
 		return -EINVAL;
 
-	while (seat->path && (may_linger || enough_free(seat, n)) && keep_spinning(seat, &tries)) {
+	do {
 		if (fast_wait(seat, n))
 			return acquired(seat);
-	}
+	} while (seat->path && (may_linger || enough_free(seat, n)) && keep_spinning(seat, &tries));
 	return ksync_acquire_ioctl(sem, n, NULL, flags, deadline);
 }
 
 static __always_inline int wait_for(struct ksync *sem, unsigned int n, unsigned int flags,
 				    const struct timespec *deadline)
 {
-	const struct seat *seat = seat_of(sem);
+	__u64 *word = __atomic_load_n(&sem->permits, __ATOMIC_RELAXED);
 
-	if (likely(n && valid_deadline(deadline) && fast_wait(seat, n)))
-		return acquired(seat);
-	return slow_wait(sem, n, flags, deadline);
+	if (likely(word && n && !deadline && fast_plain_wait(word, n)))
+		return 0;
+	return seated_wait(sem, n, flags, deadline);
 }
 
 int ksync_sem_wait(struct ksync *sem, unsigned int n, const struct timespec *deadline)
@@ -122,7 +119,7 @@ int ksync_sem_trywait(struct ksync *sem, unsigned int n)
 	return wait_for(sem, n, KSYNC_TRY, NULL);
 }
 
-static noinline int slow_post(struct ksync *sem, unsigned int n)
+static noinline int seated_post(struct ksync *sem, unsigned int n)
 {
 	struct ksync_release_args args = { .count = n };
 	const struct seat *seat = seat_of(sem);
@@ -133,16 +130,18 @@ static noinline int slow_post(struct ksync *sem, unsigned int n)
 	if (!n)
 		return -EINVAL;
 
-	while (seat->path && keep_spinning(seat, &tries)) {
+	do {
 		if (fast_post(sem, seat, n))
 			return 0;
-	}
+	} while (seat->path && keep_spinning(seat, &tries));
 	return call(sem->fd, n == 1 ? KSYNC_IOC_UNLOCK : KSYNC_IOC_RELEASE, &args);
 }
 
 int ksync_sem_post(struct ksync *sem, unsigned int n)
 {
-	if (likely(n && fast_post(sem, seat_of(sem), n)))
+	__u64 *word = __atomic_load_n(&sem->permits, __ATOMIC_RELAXED);
+
+	if (likely(word && n && fast_plain_post(word, n, sem->attr.max)))
 		return 0;
-	return slow_post(sem, n);
+	return seated_post(sem, n);
 }

@@ -88,11 +88,9 @@ int ksync_acquire(struct ksync_object *obj, struct ksync_args uargs)
 	err = ksync_args_read(uargs, &args, sizeof(args));
 	if (err)
 		return err;
-	if (args.flags & ~(KSYNC_HOLD_FLAGS | KSYNC_SHARED))
+	if (!ksync_wait_args_valid(args.flags, KSYNC_HOLD_FLAGS | KSYNC_SHARED, args.deadline_ns))
 		return -EINVAL;
-	err = ksync_wait_init(&wait, args.flags, args.deadline_ns);
-	if (err)
-		return err;
+	ksync_wait_init(&wait, args.flags, args.deadline_ns);
 	ksync_wait_add(&wait, &waiter, obj);
 	err = ksync_request_read(&waiter, args.flags, args.count, args.amounts, amounts);
 	if (err)

@@ -8,6 +8,11 @@
 #define KSYNC_WAIT_FLAGS (KSYNC_TRY | KSYNC_DEADLINE)
 #define KSYNC_HOLD_FLAGS (KSYNC_WAIT_FLAGS | KSYNC_PROCESS | KSYNC_NO_DETECT)
 
+static inline bool ksync_wait_args_valid(u32 flags, u32 allowed, u64 deadline_ns)
+{
+	return !(flags & ~allowed) && (flags & KSYNC_DEADLINE ? !(flags & KSYNC_TRY) : !deadline_ns);
+}
+
 int ksync_request_read(struct ksync_waiter *waiter, u32 flags, u32 count, u64 amounts_ptr,
 		       u64 *amounts);
 int ksync_request_prepare(struct ksync_waiter *waiter);

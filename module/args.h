@@ -19,8 +19,11 @@ static inline struct ksync_args ksync_args(unsigned int cmd, unsigned long arg)
 	return (struct ksync_args){ (void __user *)arg, _IOC_SIZE(cmd) };
 }
 
-static inline int ksync_args_read(struct ksync_args args, void *dst, size_t size)
+static __always_inline int ksync_args_read(struct ksync_args args, void *dst, size_t size)
 {
+	/* A constant size is much the cheaper copy. */
+	if (likely(args.size == size))
+		return copy_from_user(dst, args.ptr, size) ? -EFAULT : 0;
 	if (!args.size) {
 		memset(dst, 0, size);
 		return 0;

@@ -13,41 +13,19 @@
 #define DEFAULT_CAPACITY 64
 #define DEFAULT_MSG_SIZE 4096
 
-#define READABLE (EPOLLIN | EPOLLRDNORM)
-#define WRITABLE (EPOLLOUT | EPOLLWRNORM)
-
 static __poll_t buffer_events(const struct ksync_buffer *buffer)
 {
 	u32 count = ksync_ring_count(&buffer->ring);
-	__poll_t events = count ? READABLE : 0;
+	__poll_t events = count ? KSYNC_READABLE : 0;
 
 	if (buffer->shut_down)
-		return events | WRITABLE | EPOLLHUP; /* A put does not block: it fails. */
-	return count < buffer->obj.attr.capacity ? events | WRITABLE : events;
-}
-
-void ksync_buffer_notify(struct ksync_object *obj, __poll_t events)
-{
-	struct ksync_buffer *buffer = ksync_buffer(obj);
-
-	lockdep_assert_held(&obj->lock);
-	/* A poller joins the list before it takes our lock to look. */
-	if (waitqueue_active(&buffer->pollers))
-		wake_up_interruptible_poll(&buffer->pollers, events);
+		return events | KSYNC_WRITABLE | EPOLLHUP; /* A put fails at once. */
+	return count < buffer->obj.attr.capacity ? events | KSYNC_WRITABLE : events;
 }
 
 static int buffer_admits(const struct ksync_waiter *waiter, const struct ksync_load *load)
 {
-	const struct ksync_buffer *buffer = ksync_buffer(waiter->obj);
-	__poll_t events = buffer_events(buffer);
-	u32 len;
-
-	if (waiter->what == KSYNC_WHAT_PUT)
-		return buffer->shut_down ? -EPIPE : events & EPOLLOUT ? 0 : -EAGAIN;
-	if (!(events & EPOLLIN))
-		return buffer->shut_down ? -EPIPE : -EAGAIN;
-	ksync_ring_front(&buffer->ring, &len);
-	return len > waiter->count ? -EMSGSIZE : 0;
+	return ksync_buffer_admits(ksync_buffer(waiter->obj), waiter->what, waiter->count);
 }
 
 static void store(struct ksync_object *obj, struct ksync_transfer *put)
@@ -74,30 +52,39 @@ static void fetch(struct ksync_ring *ring, struct ksync_transfer *get)
 	ksync_ring_pop(ring);
 }
 
-/* A transfer without a message has already copied to or from the ring. */
 static void buffer_grant(struct ksync_waiter *waiter)
 {
 	struct ksync_transfer *transfer = container_of(waiter, struct ksync_transfer, waiter);
-	bool put = waiter->what == KSYNC_WHAT_PUT;
 
-	if (transfer->message && put)
+	if (waiter->what == KSYNC_WHAT_PUT)
 		store(waiter->obj, transfer);
-	else if (transfer->message)
+	else
 		fetch(ksync_buffer_ring(waiter->obj), transfer);
-	ksync_buffer_notify(waiter->obj, put ? READABLE : WRITABLE);
+	ksync_buffer_moved(waiter->obj, waiter->what);
+}
+
+static u64 seize_side(struct ksync_line *line, struct mutex *lane)
+{
+	u64 word;
+
+	mutex_lock(lane);
+	word = ksync_line_seize(line);
+	mutex_unlock(lane);
+	return word;
 }
 
 static void buffer_seize(struct ksync_object *obj)
 {
-	struct ksync_ring *ring = ksync_buffer_ring(obj);
+	struct ksync_buffer *buffer = ksync_buffer(obj);
+	struct ksync_ring *ring = &buffer->ring;
 	struct ksync_page *page = obj->shared->page;
 	u32 old_tail = ring->head + ring->nr_filled;
-	u64 word = ksync_line_seize(&page->state);
-	u64 head = ksync_line_seize(&page->head) >> KSYNC_WORD_VALUE_SHIFT;
+	u64 word = seize_side(&page->state, &buffer->put_lane);
+	u64 head = seize_side(&page->head, &buffer->get_lane) >> KSYNC_WORD_VALUE_SHIFT;
 	u32 tail = word >> KSYNC_WORD_TURN_SHIFT;
 
-	ksync_page_count(obj, tail - old_tail);
-	ksync_page_count(obj, head - ring->head);
+	ksync_object_count(obj, tail - old_tail);
+	ksync_object_count(obj, head - ring->head);
 	ring->head = head;
 	ring->nr_filled = min(tail - (u32)head, obj->attr.capacity);
 	ksync_page_set_straggler(obj, ksync_word_seat(obj, word), KSYNC_WORD_TOKEN);
@@ -109,7 +96,7 @@ static bool poller_waits(struct ksync_buffer *buffer)
 	/* Under our lock, as in ksync_buffer_notify(). */
 	if (!waitqueue_active(&buffer->pollers))
 		buffer->polled = 0;
-	return buffer->polled & ~buffer_events(buffer) & (READABLE | WRITABLE);
+	return buffer->polled & ~buffer_events(buffer) & (KSYNC_READABLE | KSYNC_WRITABLE);
 }
 
 static bool buffer_publish(struct ksync_object *obj)
@@ -151,7 +138,7 @@ int ksync_buffer_shutdown(struct ksync_object *obj)
 
 	ksync_object_lock(obj);
 	ksync_buffer(obj)->shut_down = true;
-	ksync_buffer_notify(obj, WRITABLE | EPOLLHUP);
+	ksync_buffer_notify(obj, KSYNC_WRITABLE | EPOLLHUP);
 	ksync_object_unlock(obj);
 	return 0;
 }
@@ -175,6 +162,10 @@ static int buffer_setup(struct ksync_object *obj, const struct ksync_kind *kinds
 	if (attr->capacity > KSYNC_CAPACITY_MAX || attr->msg_size > KSYNC_MSG_SIZE_MAX)
 		return -EINVAL;
 	init_waitqueue_head(&buffer->pollers);
+	mutex_init(&buffer->put_lane);
+	mutex_init(&buffer->get_lane);
+	if ((attr->flags & KSYNC_ISOLATED) && ksync_page_alloc(obj))
+		return -ENOMEM;
 
 	size = ksync_ring_layout(&buffer->ring, attr->capacity, attr->msg_size);
 	err = ksync_quota_charge(obj->quota, KSYNC_BYTES, size);

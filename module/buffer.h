@@ -7,6 +7,9 @@
 #include "ring.h"
 #include "waitq.h"
 
+#define KSYNC_READABLE (EPOLLIN | EPOLLRDNORM)
+#define KSYNC_WRITABLE (EPOLLOUT | EPOLLWRNORM)
+
 /**
  * struct ksync_buffer - a bounded buffer
  * @obj: the object
@@ -14,6 +17,8 @@
  * @pollers: tasks in poll(2), and epoll sets
  * @polled: the events that they have asked for
  * @shut_down: puts fail
+ * @put_lane: guards the tail word against lanes.c; nests in the object's lock
+ * @get_lane: likewise the head word
  */
 struct ksync_buffer {
 	struct ksync_object obj;
@@ -21,10 +26,12 @@ struct ksync_buffer {
 	wait_queue_head_t pollers;
 	__poll_t polled;
 	bool shut_down;
+	struct mutex put_lane ____cacheline_aligned_in_smp;
+	struct mutex get_lane ____cacheline_aligned_in_smp;
 };
 
 /**
- * struct ksync_transfer - a put or a get of one message
+ * struct ksync_transfer - a put or a get that could not copy directly
  * @waiter: its request; ->count is the length, or the room
  * @message: the copy that a grant takes or fills. A put's is NULL once taken.
  */
@@ -44,7 +51,36 @@ static inline struct ksync_ring *ksync_buffer_ring(struct ksync_object *obj)
 	return obj->ops == &ksync_buffer_ops ? &ksync_buffer(obj)->ring : NULL;
 }
 
-void ksync_buffer_notify(struct ksync_object *obj, __poll_t events);
+/* Whether a put of @size bytes, or a get with that much room, can go now. */
+static inline int ksync_buffer_admits(const struct ksync_buffer *buffer, u8 what, u32 size)
+{
+	u32 len, count = ksync_ring_count(&buffer->ring);
+
+	if (what == KSYNC_WHAT_PUT)
+		return buffer->shut_down ? -EPIPE : count < buffer->obj.attr.capacity ? 0 : -EAGAIN;
+	if (!count)
+		return buffer->shut_down ? -EPIPE : -EAGAIN;
+	if (size == buffer->ring.msg_size)
+		return 0;
+	ksync_ring_front(&buffer->ring, &len);
+	return len > size ? -EMSGSIZE : 0;
+}
+
+static inline void ksync_buffer_notify(struct ksync_object *obj, __poll_t events)
+{
+	struct ksync_buffer *buffer = ksync_buffer(obj);
+
+	lockdep_assert_held(&obj->lock);
+	/* A poller joins the list before it takes our lock to look. */
+	if (waitqueue_active(&buffer->pollers))
+		wake_up_interruptible_poll(&buffer->pollers, events);
+}
+
+static inline void ksync_buffer_moved(struct ksync_object *obj, u8 what)
+{
+	ksync_buffer_notify(obj, what == KSYNC_WHAT_PUT ? KSYNC_READABLE : KSYNC_WRITABLE);
+}
+
 int ksync_buffer_shutdown(struct ksync_object *obj);
 __poll_t ksync_buffer_poll(struct file *file, poll_table *table);
 

@@ -11,6 +11,7 @@
 #include "buffer.h"
 #include "cond.h"
 #include "handle.h"
+#include "mutex.h"
 #include "page.h"
 #include "pool.h"
 #include "query.h"
@@ -45,10 +46,9 @@ static noinline_for_stack int get_attr(struct ksync_object *obj, struct ksync_ar
 	return ksync_args_write(args, &attr, sizeof(attr));
 }
 
-static long handle_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
+static long object_ioctl(struct ksync_object *obj, unsigned int cmd, unsigned long arg)
 {
 	struct ksync_args args = ksync_args(cmd, arg);
-	struct ksync_object *obj = file->private_data;
 
 	switch (KSYNC_REQUEST(cmd)) {
 	case KSYNC_REQUEST(KSYNC_IOC_ACQUIRE):
@@ -87,6 +87,18 @@ static long handle_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	default:
 		return ksync_common_ioctl(obj, cmd, arg);
 	}
+}
+
+static long handle_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
+{
+	struct ksync_object *obj = file->private_data;
+	int ret = -EAGAIN;
+
+	if (cmd == KSYNC_IOC_LOCK)
+		ret = ksync_lock_quickly(obj);
+	else if (cmd == KSYNC_IOC_UNLOCK)
+		ret = ksync_unlock_quickly(obj);
+	return ret == -EAGAIN ? object_ioctl(obj, cmd, arg) : ret;
 }
 
 static int handle_mmap(struct file *file, struct vm_area_struct *vma)

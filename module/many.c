@@ -220,11 +220,10 @@ int ksync_acquire_many(struct ksync_args uargs, enum ksync_wait_mode mode)
 	ret = ksync_args_read(uargs, &args, sizeof(args));
 	if (ret)
 		return ret;
-	if ((args.flags & ~KSYNC_HOLD_FLAGS) || !args.nr_items || args.nr_items > KSYNC_ITEMS_MAX)
+	if (!ksync_wait_args_valid(args.flags, KSYNC_HOLD_FLAGS, args.deadline_ns) ||
+	    !args.nr_items || args.nr_items > KSYNC_ITEMS_MAX)
 		return -EINVAL;
-	ret = ksync_wait_init(&many.wait, args.flags, args.deadline_ns);
-	if (ret)
-		return ret;
+	ksync_wait_init(&many.wait, args.flags, args.deadline_ns);
 	many.wait.mode = mode;
 	many.wait.retry = retry_all;
 

@@ -4,6 +4,7 @@
 #include "deadlock.h"
 #include "mutex.h"
 #include "page.h"
+#include "trace.h"
 
 int ksync_lock_prepare(struct ksync_waiter *waiter)
 {
@@ -19,6 +20,7 @@ int ksync_lock_admits(const struct ksync_waiter *waiter, const struct ksync_load
 void ksync_lock_grant(struct ksync_waiter *waiter)
 {
 	ksync_seat_set(waiter->seat, waiter->what, waiter->seat->count + waiter->count);
+	waiter->obj->last_seat = waiter->seat;
 }
 
 int ksync_lock_release(struct ksync_object *obj, struct ksync_seat *seat, u32 count,
@@ -28,6 +30,64 @@ int ksync_lock_release(struct ksync_object *obj, struct ksync_seat *seat, u32 co
 		return -EPERM;
 	ksync_seat_release(seat, count);
 	return 0;
+}
+
+/*
+ * The caller's seat, if the lock was last granted to it and nobody waits. With no
+ * page either, ksync_object_lock() and ksync_object_unlock() have nothing to do.
+ */
+static struct ksync_seat *quick_seat(const struct ksync_object *obj)
+{
+	struct ksync_seat *seat = obj->last_seat;
+
+	if (!seat || seat->owner->key != current || atomic_read(&seat->owner->dead) ||
+	    obj->nr_waiters)
+		return NULL;
+	return seat;
+}
+
+static bool has_quick_path(const struct ksync_object *obj)
+{
+	return (obj->attr.flags & ~KSYNC_PERSIST) == KSYNC_ISOLATED && !obj->attr.rank &&
+	       obj->ops->grant == ksync_lock_grant && obj->attr.type != KSYNC_SEM;
+}
+
+/* KSYNC_IOC_LOCK of an uncontended, isolated lock. -EAGAIN: it takes the whole path. */
+int ksync_lock_quickly(struct ksync_object *obj)
+{
+	struct ksync_seat *seat;
+	int ret = -EAGAIN;
+
+	if (!has_quick_path(obj))
+		return ret;
+	mutex_lock(&obj->lock);
+	seat = quick_seat(obj);
+	if (seat && !obj->nr_holders) {
+		ksync_seat_set(seat, KSYNC_WHAT_EXCLUSIVE, 1);
+		ksync_object_count(obj, 1);
+		ret = obj->abandoned ? KSYNC_ABANDONED : 0;
+		ksync_trace_hold(grant, seat, 1, 1, ret);
+	}
+	mutex_unlock(&obj->lock);
+	return ret;
+}
+
+/* Likewise KSYNC_IOC_UNLOCK. */
+int ksync_unlock_quickly(struct ksync_object *obj)
+{
+	struct ksync_seat *seat;
+	int ret = -EAGAIN;
+
+	if (!has_quick_path(obj))
+		return ret;
+	mutex_lock(&obj->lock);
+	seat = quick_seat(obj);
+	if (seat && seat->count) {
+		ksync_seat_release(seat, 1);
+		ret = 0;
+	}
+	mutex_unlock(&obj->lock);
+	return ret;
 }
 
 static void lock_seize(struct ksync_object *obj)

@@ -31,6 +31,9 @@ void ksync_lock_grant(struct ksync_waiter *waiter);
 int ksync_lock_release(struct ksync_object *obj, struct ksync_seat *seat, u32 count,
 		       const u64 *amounts);
 
+int ksync_lock_quickly(struct ksync_object *obj);
+int ksync_unlock_quickly(struct ksync_object *obj);
+
 /* Letting go of a mutex and getting it back, for conditions. */
 int ksync_mutex_plan_return(struct ksync_wait *wait, struct ksync_waiter *waiter,
 			    struct ksync_seat *seat);

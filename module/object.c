@@ -32,6 +32,7 @@ static struct lock_class_key cond_lock_class;
 
 static void object_free(struct ksync_object *obj)
 {
+	ksync_page_free(obj);
 	ksync_namespace_put(obj->ns);
 	ksync_quota_put(obj->quota);
 	kfree(obj->stats.waits);
@@ -44,7 +45,6 @@ static void object_release(struct kref *refs)
 {
 	struct ksync_object *obj = container_of(refs, struct ksync_object, refs);
 
-	ksync_page_free(obj);
 	if (obj->ops->destroy)
 		obj->ops->destroy(obj);
 	object_free(obj);

@@ -94,6 +94,7 @@ extern const struct ksync_ops ksync_spinlock_ops, ksync_spin_protocol_ops, ksync
  *	and the waiters. See ksync_object_lock().
  * @load: what the holders have
  * @seats: by their owner's token
+ * @last_seat: the one that was granted last, as it is likely to be next
  * @holders: the seats that hold something
  * @queue: the waiters, in the order they will be served
  * @nr_handles: open files
@@ -108,7 +109,7 @@ extern const struct ksync_ops ksync_spinlock_ops, ksync_spin_protocol_ops, ksync
  * @nr_wakes: length of @wakes
  * @wakes: tasks to wake once @lock is dropped, each with a reference
  * @served_at: when a waiter was last granted
- * @shared: the page, once a thread has attached
+ * @shared: the page, once a thread has attached; see also lanes.c
  * @stats: counters
  * @graph_link: in the graph being searched; under the graph lock
  * @name_node: in its namespace's tree while @linked; under the names lock
@@ -127,6 +128,7 @@ struct ksync_object {
 	struct mutex lock;
 	struct ksync_load load;
 	struct rb_root seats;
+	struct ksync_seat *last_seat;
 	struct list_head holders;
 	struct list_head queue;
 	u32 nr_handles;
@@ -159,6 +161,12 @@ static inline struct ksync_object *ksync_object_get(struct ksync_object *obj)
 {
 	kref_get(&obj->refs);
 	return obj;
+}
+
+static inline void ksync_object_count(struct ksync_object *obj, u32 acquisitions)
+{
+	obj->stats.acquisitions += acquisitions;
+	obj->turns += acquisitions;
 }
 
 struct ksync_object *ksync_object_create(const char *name, const struct ksync_attr *attr,

@@ -40,12 +40,6 @@ void ksync_line_publish(struct ksync_line *line, u64 word)
 	atomic64_set_release((atomic64_t *)&line->word, word);
 }
 
-void ksync_page_count(struct ksync_object *obj, u32 acquisitions)
-{
-	obj->stats.acquisitions += acquisitions;
-	obj->turns += acquisitions;
-}
-
 /* Seizes the main word, and accounts for the allowance that was spent. */
 u64 ksync_word_seize(struct ksync_object *obj)
 {
@@ -53,7 +47,7 @@ u64 ksync_word_seize(struct ksync_object *obj)
 	u64 word = ksync_line_seize(&shared->page->state);
 	u32 spent = shared->allowance - min_t(u32, word >> KSYNC_WORD_TURN_SHIFT, shared->allowance);
 
-	ksync_page_count(obj, spent);
+	ksync_object_count(obj, spent);
 	if (spent && obj->nr_waiters)
 		ksync_waiter_overtaken(ksync_waitq_head(obj), spent);
 	return word;
@@ -145,7 +139,7 @@ void ksync_page_publish(struct ksync_object *obj)
 	shared->published = obj->ops->publish(obj);
 }
 
-static bool may_have_page(const struct ksync_object *obj)
+static bool may_share_page(const struct ksync_object *obj)
 {
 	/* Emulated 64-bit atomics take a lock that user space does not. */
 	if (IS_ENABLED(CONFIG_GENERIC_ATOMIC64))
@@ -156,7 +150,7 @@ static bool may_have_page(const struct ksync_object *obj)
 	return obj->ops->seize && !(obj->attr.flags & KSYNC_ISOLATED) && !obj->attr.rank;
 }
 
-static int page_alloc(struct ksync_object *obj)
+int ksync_page_alloc(struct ksync_object *obj)
 {
 	struct ksync_shared *shared = kzalloc(sizeof(*shared), GFP_KERNEL_ACCOUNT);
 
@@ -206,7 +200,7 @@ static int attach(struct ksync_object *obj, struct ksync_owner *thread,
 {
 	struct ksync_seat *seat;
 
-	if (!obj->shared && page_alloc(obj))
+	if (!obj->shared && ksync_page_alloc(obj))
 		return -ENOMEM;
 	seat = ksync_seat_get(obj, thread);
 	if (IS_ERR(seat))
@@ -230,7 +224,7 @@ int ksync_page_attach(struct ksync_object *obj, struct ksync_args uargs)
 	err = ksync_args_read(uargs, &args, sizeof(args));
 	if (err)
 		return err;
-	if (args.layout != KSYNC_PAGE_LAYOUT || !may_have_page(obj))
+	if (args.layout != KSYNC_PAGE_LAYOUT || !may_share_page(obj))
 		return -EOPNOTSUPP;
 	thread = ksync_current_thread();
 	if (!thread)
@@ -293,8 +287,8 @@ static const struct vm_operations_struct page_vm_ops = {
 
 int ksync_page_mmap(struct ksync_object *obj, struct vm_area_struct *vma)
 {
-	/* Pairs with page_alloc(). */
-	if (!smp_load_acquire(&obj->shared))
+	/* Pairs with ksync_page_alloc(). */
+	if (!smp_load_acquire(&obj->shared) || !may_share_page(obj))
 		return -ENODEV;
 	if (!(vma->vm_flags & VM_SHARED) || vma->vm_pgoff || vma_pages(vma) > nr_pages(obj))
 		return -EINVAL;

@@ -49,7 +49,6 @@ void ksync_line_publish(struct ksync_line *line, u64 word);
 u64 ksync_word_seize(struct ksync_object *obj);
 void ksync_word_publish(struct ksync_object *obj, u64 value_bits);
 struct ksync_seat *ksync_word_seat(const struct ksync_object *obj, u64 word);
-void ksync_page_count(struct ksync_object *obj, u32 acquisitions);
 void ksync_page_set_straggler(struct ksync_object *obj, struct ksync_seat *seat, u32 mask);
 bool ksync_page_has_straggler(struct ksync_object *obj);
 
@@ -58,6 +57,7 @@ void ksync_page_publish(struct ksync_object *obj);
 int ksync_page_attach(struct ksync_object *obj, struct ksync_args uargs);
 void ksync_page_detach(struct ksync_seat *seat);
 int ksync_page_mmap(struct ksync_object *obj, struct vm_area_struct *vma);
+int ksync_page_alloc(struct ksync_object *obj);
 void ksync_page_free(struct ksync_object *obj);
 
 #endif /* _KSYNC_PAGE_H */

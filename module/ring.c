@@ -70,11 +70,6 @@ void ksync_ring_free(struct ksync_ring *ring)
 	kvfree(ring->cells);
 }
 
-static struct ksync_cell *cell_at(const struct ksync_ring *ring, u64 position)
-{
-	return ring->cells + (size_t)(position & (ring->nr_cells - 1)) * ring->cell_size;
-}
-
 /* The oldest message, if it is not in a cell. */
 static struct ksync_message *listed_front(const struct ksync_ring *ring)
 {
@@ -85,7 +80,7 @@ static struct ksync_message *listed_front(const struct ksync_ring *ring)
 const void *ksync_ring_front(const struct ksync_ring *ring, u32 *len)
 {
 	const struct ksync_message *message = listed_front(ring);
-	const struct ksync_cell *cell = cell_at(ring, ring->head);
+	const struct ksync_cell *cell = ksync_ring_cell(ring, ring->head);
 
 	*len = message ? message->len : min(READ_ONCE(cell->len), ring->msg_size);
 	return message ? message->data : cell->data;
@@ -122,7 +117,7 @@ void ksync_ring_append(struct ksync_ring *ring, struct ksync_message *message)
 
 static struct ksync_cell *tail_cell(const struct ksync_ring *ring)
 {
-	return cell_at(ring, ring->head + ring->nr_filled);
+	return ksync_ring_cell(ring, ring->head + ring->nr_filled);
 }
 
 void ksync_ring_commit(struct ksync_ring *ring, struct ksync_cell *cell, u32 len)

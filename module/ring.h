@@ -47,6 +47,11 @@ static inline u32 ksync_ring_count(const struct ksync_ring *ring)
 	return ring->nr_filled + ring->nr_listed;
 }
 
+static inline struct ksync_cell *ksync_ring_cell(const struct ksync_ring *ring, u64 position)
+{
+	return ring->cells + (size_t)(position & (ring->nr_cells - 1)) * ring->cell_size;
+}
+
 struct ksync_message *ksync_message_alloc(u32 room);
 
 u64 ksync_ring_layout(struct ksync_ring *ring, u32 capacity, u32 msg_size);

@@ -41,7 +41,7 @@ static u32 seize_slot(struct ksync_seat *seat)
 {
 	u64 slot = ksync_line_seize(ksync_slot(seat));
 
-	ksync_page_count(seat->obj, U32_MAX - (slot >> KSYNC_WORD_TURN_SHIFT));
+	ksync_object_count(seat->obj, U32_MAX - (slot >> KSYNC_WORD_TURN_SHIFT));
 	return ksync_word_field(committed(slot), KSYNC_WORD_TOKEN);
 }
 

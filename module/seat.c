@@ -63,6 +63,8 @@ static void seat_destroy(struct ksync_seat *seat)
 	struct ksync_owner *owner = seat->owner;
 
 	WARN_ON_ONCE(seat->count);
+	if (seat->obj->last_seat == seat)
+		seat->obj->last_seat = NULL;
 	ksync_page_detach(seat);
 	ksync_pool_withdraw(seat);
 	rb_erase(&seat->node, &seat->obj->seats);

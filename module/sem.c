@@ -51,7 +51,7 @@ static int plain_release(struct ksync_object *obj, struct ksync_seat *seat, u32 
 {
 	if (count > obj->attr.max - plain(obj)->value)
 		return -EOVERFLOW;
-	ksync_trace_post(obj, count);
+	ksync_trace_caller(release, obj, KSYNC_WHAT_PERMITS, count);
 	plain(obj)->value += count;
 	return 0;
 }

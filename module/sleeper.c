@@ -224,11 +224,9 @@ int ksync_cond_wait(struct ksync_object *cond, struct ksync_args uargs)
 	ret = ksync_args_read(uargs, &args, sizeof(args));
 	if (ret)
 		return ret;
-	if (args.flags & ~KSYNC_WAIT_FLAGS)
+	if (!ksync_wait_args_valid(args.flags, KSYNC_WAIT_FLAGS, args.deadline_ns))
 		return -EINVAL;
-	ret = ksync_wait_init(&sleeper.signal_wait, args.flags, args.deadline_ns);
-	if (ret)
-		return ret;
+	ksync_wait_init(&sleeper.signal_wait, args.flags, args.deadline_ns);
 	ksync_wait_add(&sleeper.signal_wait, &sleeper.on_cond, cond);
 	sleeper.signal_wait.silent = true;
 	sleeper.signal_wait.committed = true;

@@ -29,11 +29,12 @@ void ksync_event_of_hold(struct ksync_event *event, const struct ksync_seat *sea
 	event->held = held;
 }
 
-void ksync_event_of_post(struct ksync_event *event, const struct ksync_object *obj, u32 count)
+void ksync_event_of_caller(struct ksync_event *event, const struct ksync_object *obj, u32 what,
+			   u32 count)
 {
 	event->obj = obj;
 	event->pid = task_tgid_nr(current);
 	event->tid = task_pid_nr(current);
-	event->what = KSYNC_WHAT_PERMITS;
+	event->what = what;
 	event->count = count;
 }

@@ -27,7 +27,8 @@ struct ksync_event {
 void ksync_event_of_waiter(struct ksync_event *event, const struct ksync_waiter *waiter);
 void ksync_event_of_hold(struct ksync_event *event, const struct ksync_seat *seat, u32 count,
 			 u32 held);
-void ksync_event_of_post(struct ksync_event *event, const struct ksync_object *obj, u32 count);
+void ksync_event_of_caller(struct ksync_event *event, const struct ksync_object *obj, u32 what,
+			   u32 count);
 
 /* No argument is evaluated while the tracepoint is off. */
 #define ksync_trace(name, res, ns, fill, ...)						\
@@ -44,8 +45,8 @@ void ksync_event_of_post(struct ksync_event *event, const struct ksync_object *o
 	ksync_trace(name, result, waited_ns, ksync_event_of_waiter, waiter)
 #define ksync_trace_hold(name, seat, count, held, result) \
 	ksync_trace(name, result, 0, ksync_event_of_hold, seat, count, held)
-#define ksync_trace_post(obj, count) \
-	ksync_trace(release, 0, 0, ksync_event_of_post, obj, count)
+#define ksync_trace_caller(name, obj, what, count) \
+	ksync_trace(name, 0, 0, ksync_event_of_caller, obj, what, count)
 #endif
 
 DECLARE_EVENT_CLASS(ksync_class,

@@ -13,18 +13,13 @@
 
 #include "acquire.h"
 #include "buffer.h"
+#include "lanes.h"
 #include "page.h"
 #include "quota.h"
+#include "trace.h"
 #include "transfer.h"
 
-/* One message in user space. A get stores its length at @len, if that is set. */
-struct user_message {
-	void __user *data;
-	u32 size;
-	u32 __user *len;
-};
-
-static int copy_in_direct(struct ksync_object *obj, const struct user_message *msg)
+static int copy_in_direct(struct ksync_object *obj, const struct ksync_user_message *msg)
 {
 	struct ksync_ring *ring = ksync_buffer_ring(obj);
 	struct ksync_cell *cell;
@@ -38,7 +33,7 @@ static int copy_in_direct(struct ksync_object *obj, const struct user_message *m
 	return 0;
 }
 
-static int copy_out_direct(struct ksync_object *obj, const struct user_message *msg)
+static int copy_out_direct(struct ksync_object *obj, const struct ksync_user_message *msg)
 {
 	struct ksync_ring *ring = ksync_buffer_ring(obj);
 	const void *data;
@@ -46,26 +41,26 @@ static int copy_out_direct(struct ksync_object *obj, const struct user_message *
 
 	data = ksync_ring_front(ring, &len);
 	len = min(len, msg->size);
-	if (copy_to_user_nofault(msg->data, data, len) ||
-	    (msg->len && copy_to_user_nofault(msg->len, &len, sizeof(len))))
+	if (ksync_deliver_nofault(msg, data, len))
 		return -EBUSY;
 	ksync_ring_pop(ring);
 	return len;
 }
 
 /* -EAGAIN: it must wait. -EBUSY: it could go now, but not directly. */
-static int transfer_direct(struct ksync_waiter *waiter, const struct user_message *msg)
+static int transfer_direct(struct ksync_object *obj, u8 what, const struct ksync_user_message *msg)
 {
-	struct ksync_object *obj = waiter->obj;
 	int ret;
 
 	ksync_object_lock(obj);
-	ret = obj->ops->admits(waiter, &obj->load);
+	ret = ksync_buffer_admits(ksync_buffer(obj), what, msg->size);
 	if (!ret)
-		ret = waiter->what == KSYNC_WHAT_PUT ? copy_in_direct(obj, msg) :
-						       copy_out_direct(obj, msg);
-	if (ret >= 0)
-		ksync_waiter_take(waiter);
+		ret = what == KSYNC_WHAT_PUT ? copy_in_direct(obj, msg) : copy_out_direct(obj, msg);
+	if (ret >= 0) {
+		ksync_buffer_moved(obj, what);
+		ksync_object_count(obj, 1);
+		ksync_trace_caller(grant, obj, what, msg->size);
+	}
 	ksync_object_unlock(obj);
 	return ret;
 }
@@ -80,7 +75,7 @@ static int wait_for_turn(struct ksync_waiter *waiter)
 	return ksync_wait_for(waiter);
 }
 
-static int put_copy(struct ksync_transfer *put, const struct user_message *msg)
+static int put_copy(struct ksync_transfer *put, const struct ksync_user_message *msg)
 {
 	put->message->len = msg->size;
 	if (copy_from_user(put->message->data, msg->data, msg->size))
@@ -105,7 +100,7 @@ static int probe_writable(void __user *start, u32 size)
 	return 0;
 }
 
-static int get_copy(struct ksync_transfer *get, const struct user_message *msg)
+static int get_copy(struct ksync_transfer *get, const struct ksync_user_message *msg)
 {
 	struct ksync_object *obj = get->waiter.obj;
 	struct ksync_message *message = get->message;
@@ -126,61 +121,61 @@ static int get_copy(struct ksync_transfer *get, const struct user_message *msg)
 	ksync_ring_return(ksync_buffer_ring(obj), message, get->waiter.wait->thread->quota);
 	get->message = NULL;
 	obj->stats.acquisitions -= !!obj->stats.acquisitions;
-	ksync_buffer_notify(obj, EPOLLIN | EPOLLRDNORM);
+	ksync_buffer_notify(obj, KSYNC_READABLE);
 	ksync_object_unlock(obj);
 	return -EFAULT;
 }
 
-static int transfer_copy(struct ksync_transfer *transfer, const struct user_message *msg)
+static noinline int transfer_copy(struct ksync_object *obj, u8 what,
+				  const struct ksync_user_message *msg,
+				  const struct ksync_io_args *args)
 {
 	/* The limit on waiters bounds the small ones. */
 	u32 charge = msg->size > PAGE_SIZE ? msg->size : 0;
-	struct ksync_owner *thread = ksync_current_thread();
-	int ret;
-
-	if (!thread)
-		return -ENOMEM;
-	transfer->waiter.wait->thread = thread;
-	ret = ksync_quota_charge(thread->quota, KSYNC_BYTES, charge);
-	if (ret)
-		return ret;
-
-	transfer->message = ksync_message_alloc(msg->size);
-	if (!transfer->message)
-		ret = -ENOMEM;
-	else if (transfer->waiter.what == KSYNC_WHAT_PUT)
-		ret = put_copy(transfer, msg);
-	else
-		ret = get_copy(transfer, msg);
-
-	kvfree(transfer->message);
-	if (charge)
-		ksync_quota_refund(thread->quota, KSYNC_BYTES, charge);
-	return ret;
-}
-
-static int transfer_one(struct ksync_object *obj, u8 what, struct user_message *msg, u32 flags,
-			u64 deadline_ns)
-{
 	struct ksync_transfer transfer;
 	struct ksync_wait wait;
 	int ret;
 
-	ret = ksync_wait_init(&wait, flags, deadline_ns);
+	ksync_wait_init(&wait, args->flags, args->deadline_ns);
+	ksync_wait_add(&wait, &transfer.waiter, obj);
+	transfer.waiter.what = what;
+	transfer.waiter.count = msg->size;
+	wait.thread = ksync_current_thread();
+	if (!wait.thread)
+		return -ENOMEM;
+	ret = ksync_quota_charge(wait.thread->quota, KSYNC_BYTES, charge);
 	if (ret)
 		return ret;
+
+	transfer.message = ksync_message_alloc(msg->size);
+	if (!transfer.message)
+		ret = -ENOMEM;
+	else
+		ret = what == KSYNC_WHAT_PUT ? put_copy(&transfer, msg) : get_copy(&transfer, msg);
+
+	kvfree(transfer.message);
+	if (charge)
+		ksync_quota_refund(wait.thread->quota, KSYNC_BYTES, charge);
+	return ret;
+}
+
+static int transfer_one(struct ksync_object *obj, u8 what, struct ksync_user_message *msg,
+			const struct ksync_io_args *args)
+{
+	int ret;
+
 	if (what == KSYNC_WHAT_PUT && msg->size > obj->attr.msg_size)
 		return -EMSGSIZE;
 	msg->size = min(msg->size, obj->attr.msg_size);
 
-	ksync_wait_add(&wait, &transfer.waiter, obj);
-	transfer.waiter.what = what;
-	transfer.waiter.count = msg->size;
-	transfer.message = NULL;
-
-	ret = transfer_direct(&transfer.waiter, msg);
-	if (ret == -EBUSY || (ret == -EAGAIN && !(flags & KSYNC_TRY)))
-		ret = transfer_copy(&transfer, msg);
+	if (obj->attr.flags & KSYNC_ISOLATED) {
+		ret = ksync_lane_transfer(obj, what, msg, !(args->flags & KSYNC_TRY));
+		if (ret >= 0)
+			return ret;
+	}
+	ret = transfer_direct(obj, what, msg);
+	if (ret == -EBUSY || (ret == -EAGAIN && !(args->flags & KSYNC_TRY)))
+		ret = transfer_copy(obj, what, msg, args);
 	return ret;
 }
 
@@ -193,7 +188,7 @@ static int transfer_batch(struct ksync_object *obj, u8 what, struct ksync_io_arg
 		return ret;
 
 	for (done = 0; done < args->size; done++) {
-		struct user_message msg = { .len = &umsgs[done].len };
+		struct ksync_user_message msg = { .len = &umsgs[done].len };
 		struct ksync_msg entry;
 
 		ret = -EFAULT;
@@ -201,7 +196,7 @@ static int transfer_batch(struct ksync_object *obj, u8 what, struct ksync_io_arg
 			break;
 		msg.data = u64_to_user_ptr(entry.data);
 		msg.size = entry.size;
-		ret = transfer_one(obj, what, &msg, args->flags, args->deadline_ns);
+		ret = transfer_one(obj, what, &msg, args);
 		if (ret < 0)
 			break;
 
@@ -214,7 +209,7 @@ static int transfer_batch(struct ksync_object *obj, u8 what, struct ksync_io_arg
 
 int ksync_transfer(struct ksync_object *obj, struct ksync_args uargs, u8 what, bool batch)
 {
-	struct user_message msg = {};
+	struct ksync_user_message msg = {};
 	struct ksync_io_args args;
 	int err;
 
@@ -223,12 +218,12 @@ int ksync_transfer(struct ksync_object *obj, struct ksync_args uargs, u8 what, b
 	err = ksync_args_read(uargs, &args, sizeof(args));
 	if (err)
 		return err;
-	if (args.flags & ~KSYNC_WAIT_FLAGS)
+	if (!ksync_wait_args_valid(args.flags, KSYNC_WAIT_FLAGS, args.deadline_ns))
 		return -EINVAL;
 	if (batch)
 		return transfer_batch(obj, what, &args);
 
 	msg.data = u64_to_user_ptr(args.data);
 	msg.size = args.size;
-	return transfer_one(obj, what, &msg, args.flags, args.deadline_ns);
+	return transfer_one(obj, what, &msg, &args);
 }

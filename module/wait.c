@@ -50,11 +50,8 @@ static void retry_one(struct ksync_wait *wait)
 	ksync_object_unlock(obj);
 }
 
-int ksync_wait_init(struct ksync_wait *wait, u32 flags, u64 deadline_ns)
+void ksync_wait_init(struct ksync_wait *wait, u32 flags, u64 deadline_ns)
 {
-	if (flags & KSYNC_DEADLINE ? flags & KSYNC_TRY : deadline_ns)
-		return -EINVAL;
-
 	*wait = (struct ksync_wait){
 		.result = ATOMIC_INIT(KSYNC_PENDING),
 		.flags = flags,
@@ -62,7 +59,6 @@ int ksync_wait_init(struct ksync_wait *wait, u32 flags, u64 deadline_ns)
 		.deadline = flags & KSYNC_DEADLINE ? host_deadline(deadline_ns) : KTIME_MAX,
 		.retry = retry_one,
 	};
-	return 0;
 }
 
 /* A wait's waiters are consecutive elements of an array. */

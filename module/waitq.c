@@ -119,8 +119,7 @@ static int grant(struct ksync_waiter *waiter, u64 waited_ns)
 	struct ksync_object *obj = waiter->obj;
 
 	obj->ops->grant(waiter);
-	obj->stats.acquisitions++;
-	obj->turns++;
+	ksync_object_count(obj, 1);
 	ksync_trace_waiter(grant, waiter, obj->abandoned, waited_ns);
 	return obj->abandoned ? KSYNC_ABANDONED : 0;
 }

@@ -158,7 +158,7 @@ u32 ksync_waitq_allowance(const struct ksync_object *obj);
 void ksync_waitq_dispatch(struct ksync_object *obj);
 
 /* The waiting task's side, in wait.c. */
-int ksync_wait_init(struct ksync_wait *wait, u32 flags, u64 deadline_ns);
+void ksync_wait_init(struct ksync_wait *wait, u32 flags, u64 deadline_ns);
 void ksync_wait_add(struct ksync_wait *wait, struct ksync_waiter *waiter,
 		    struct ksync_object *obj);
 int ksync_wait_begin(struct ksync_wait *wait);

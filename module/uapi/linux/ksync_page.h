@@ -28,7 +28,8 @@
  * Rwlock: the value is the writer's token; a slot is a word whose value is its
  * thread's read depth. A newcomer sets KSYNC_WORD_INTENT on its side, checks
  * that the other side is empty, and commits by clearing it. The kernel discards
- * intents, so a commit fails after a seizure.
+ * intents, so a commit fails after a seizure. A reader's commit leaves its slot
+ * KSYNC_WORD_BIASED, and it needs no intent again until a writer clears that.
  *
  * Condition: the word is open while a signal would find nobody.
  *
@@ -57,6 +58,7 @@
 /* Parts of the value: locks and buffers. */
 #define KSYNC_WORD_TOKEN	0x3ffffffeULL
 #define KSYNC_WORD_READERS	0x40000000ULL /* some readers have no slot */
+#define KSYNC_WORD_BIASED	0x40000000ULL /* in a slot: no writer since its last read */
 #define KSYNC_WORD_INTENT	0x80000000ULL
 #define KSYNC_TOKEN_MAX		0x1fffffff
 #define KSYNC_DEPTH_MAX		0x1fffffff
