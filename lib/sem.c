@@ -104,7 +104,7 @@ static __always_inline int wait_for(struct ksync *sem, unsigned int n, unsigned 
 {
 	__u64 *word = __atomic_load_n(&sem->permits, __ATOMIC_RELAXED);
 
-	if (likely(word && n && !deadline && fast_plain_wait(word, n)))
+	if (likely(word && n && valid_deadline(deadline) && fast_plain_wait(word, n)))
 		return 0;
 	return seated_wait(sem, n, flags, deadline);
 }

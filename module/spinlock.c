@@ -31,6 +31,7 @@ static void doorway(struct ksync_waiter *waiter)
 
 	if (lock->protocol->doorway)
 		lock->protocol->doorway(lock->arena, waiter->party);
+	WRITE_ONCE(waiter->past_doorway, true);
 }
 
 static bool enter(struct ksync_waiter *waiter)
@@ -59,12 +60,15 @@ static void depart(struct spinlock_object *lock, unsigned int party, bool inside
 	__clear_bit(party, lock->arena->present);
 }
 
+/* No protocol promises anything to a party that has not made itself known yet. */
 static void count_overtakes(struct ksync_waiter *winner)
 {
 	struct ksync_waiter *earlier = winner;
 
-	list_for_each_entry_continue_reverse(earlier, &winner->obj->queue, link)
-		ksync_waiter_overtaken(earlier, 1);
+	list_for_each_entry_continue_reverse(earlier, &winner->obj->queue, link) {
+		if (READ_ONCE(earlier->past_doorway))
+			ksync_waiter_overtaken(earlier, 1);
+	}
 }
 
 static int contend(struct ksync_waiter *waiter)

@@ -32,6 +32,7 @@ enum ksync_wait_mode {
  * @prio: KSYNC_PRIO_*
  * @what: KSYNC_WHAT_*
  * @party: its number in a spinlock's entry protocol
+ * @past_doorway: it has taken that protocol's first steps
  * @shared: KSYNC_SHARED was given
  * @jumps_queue: no waiter holds it up, as with a reader that reads again
  * @queued: see @link
@@ -50,6 +51,7 @@ struct ksync_waiter {
 	int prio;
 	u8 what;
 	u8 party;
+	bool past_doorway;
 	bool shared;
 	bool jumps_queue;
 	bool queued;
