@@ -109,12 +109,20 @@ $(KSELFTESTS) $(PROPERTY_TEST) $(TOOLS): $(SUPPORT) $(STATIC_LIB)
 $(COMPAT): $(B)/%: $(B)/obj/compat/%.o $(B)/obj/compat/libsupport.a $(B)/obj/compat/libksync.a
 	$(call link,-m32 -pthread)
 
+# The README's first block in each language.
+README_EXAMPLES := $(B)/readme/example $(B)/readme/example.sh
+$(B)/readme/example.c $(B)/readme/example.sh: $(B)/readme/example.%: README.md
+	$(call step,COPY)
+	$(Q)awk '/^```/ && inside { exit } inside; /^```$*$$/ { inside = 1 }' $< >$@
+$(B)/readme/example: $(B)/readme/example.c $(STATIC_LIB)
+	$(call link,$< -I$(B)/include -Wall -Werror $(STATIC_LIB))
+
 .PHONY: lib cli cli-libraries examples selftests tools guest-programs optional-tests cross-arm64
 lib: $(HEADERS) $(STATIC_LIB) $(SHARED_LIB)
 cli guest-programs: $(CLI)
 examples: $(EXAMPLES)
 tools: $(TOOLS)
-selftests: $(KSELFTESTS) $(PROPERTY_TEST) $(COMPAT) $(TOOLS)
+selftests: $(KSELFTESTS) $(PROPERTY_TEST) $(COMPAT) $(TOOLS) $(README_EXAMPLES)
 lib cli examples tools selftests:
 	@:
 
