@@ -88,7 +88,10 @@ void cond_signal(struct world *world, const struct step *step)
 	if (!is_inside(world, actor))
 		return;
 
-	wake_first(world, step->how);
+	if (!wake_first(world, step->how) && step->how == KSYNC_SIGNAL_WAIT) {
+		finish(world, actor, warning(&world->objects[THE_MUTEX]));
+		return;
+	}
 	drop_hold(&world->objects[THE_MUTEX], actor);
 	if (step->how == KSYNC_SIGNAL_LEAVE)
 		finish(world, actor, 0);
