@@ -1,8 +1,9 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
 # Runs the README's examples, which the build takes out of it.
-# shellcheck source=selftests/support/tap.sh
-. "$(dirname "$0")/support/tap.sh"
+# shellcheck disable=SC2154
+# shellcheck source=support/tap.sh
+. "${BASH_SOURCE%/*}/support/tap.sh"
 
 readonly readme=$KSYNC_BUILD/readme
 
