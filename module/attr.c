@@ -11,7 +11,7 @@
 #define ALL_FLAGS (COMMON_FLAGS | KSYNC_OWNED | KSYNC_PRIO_INHERIT | KSYNC_NO_AVOIDANCE)
 #define COMMON_FIELDS \
 	(KSYNC_FIELD(type) | KSYNC_FIELD(flags) | KSYNC_FIELD(mode) | KSYNC_FIELD(gid))
-#define NR_FIELDS (offsetof(struct ksync_attr, pad) / sizeof(u32))
+#define NR_FIELDS (sizeof(struct ksync_settings) / sizeof(u32))
 
 static u32 field(const struct ksync_attr *attr, unsigned int index)
 {
@@ -67,7 +67,7 @@ int ksync_attr_check_new(const struct ksync_attr *attr, const char *name)
 
 void ksync_attr_read(const struct ksync_object *obj, struct ksync_attr *attr)
 {
-	*attr = obj->attr;
+	memcpy_and_pad(attr, sizeof(*attr), &obj->attr, sizeof(obj->attr), 0);
 	attr->gid = from_kgid_munged(current_user_ns(), obj->perm.gid);
 }
 

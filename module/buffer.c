@@ -153,7 +153,7 @@ static void buffer_describe(struct ksync_object *obj, struct ksync_info *info)
 static int buffer_setup(struct ksync_object *obj, const struct ksync_kind *kinds)
 {
 	struct ksync_buffer *buffer = ksync_buffer(obj);
-	struct ksync_attr *attr = &obj->attr;
+	struct ksync_settings *attr = &obj->attr;
 	u64 size;
 	int err;
 

@@ -63,15 +63,18 @@ static int __init ksync_init(void)
 {
 	int err;
 
+	err = ksync_objects_init();
+	if (err)
+		return err;
+
+	err = -ENOMEM;
 	/* Others wait for what a dead holder had, so its reaping should not queue behind work. */
 	ksync_wq = alloc_workqueue(KBUILD_MODNAME, WQ_UNBOUND | WQ_HIGHPRI, 0);
 	if (!ksync_wq)
-		return -ENOMEM;
+		goto exit_objects;
 	ksync_search_wq = alloc_ordered_workqueue("ksync_search", WQ_HIGHPRI);
-	if (!ksync_search_wq) {
-		err = -ENOMEM;
+	if (!ksync_search_wq)
 		goto destroy_wq;
-	}
 	err = ksync_probes_init();
 	if (err)
 		goto destroy_search_wq;
@@ -87,6 +90,8 @@ destroy_search_wq:
 	destroy_workqueue(ksync_search_wq);
 destroy_wq:
 	destroy_workqueue(ksync_wq);
+exit_objects:
+	ksync_objects_exit();
 	return err;
 }
 
@@ -101,6 +106,7 @@ static void __exit ksync_exit(void)
 	destroy_workqueue(ksync_search_wq);
 	destroy_workqueue(ksync_wq);
 	ksync_reports_exit();
+	ksync_objects_exit();
 }
 
 module_init(ksync_init);

@@ -16,6 +16,7 @@
 #include "attr.h"
 #include "graph.h"
 #include "inherit.h"
+#include "mutex.h"
 #include "names.h"
 #include "object.h"
 #include "page.h"
@@ -30,6 +31,21 @@ static u32 next_id;
 /* A condition is locked before its mutex. */
 static struct lock_class_key cond_lock_class;
 
+/* Locks can be many, and kmalloc() would round each up by a fifth. */
+#define SMALL_SIZE sizeof(struct ksync_mutex)
+static struct kmem_cache *small_objects;
+
+int ksync_objects_init(void)
+{
+	small_objects = kmem_cache_create("ksync_object", SMALL_SIZE, 0, SLAB_ACCOUNT, NULL);
+	return small_objects ? 0 : -ENOMEM;
+}
+
+void ksync_objects_exit(void)
+{
+	kmem_cache_destroy(small_objects);
+}
+
 static void object_free(struct ksync_object *obj)
 {
 	ksync_page_free(obj);
@@ -38,7 +54,10 @@ static void object_free(struct ksync_object *obj)
 	kfree(obj->stats.waits);
 	kfree(obj->name);
 	mutex_destroy(&obj->lock);
-	kfree(obj);
+	if (obj->ops->size <= SMALL_SIZE)
+		kmem_cache_free(small_objects, obj);
+	else
+		kfree(obj);
 }
 
 static void object_release(struct kref *refs)
@@ -58,8 +77,12 @@ void ksync_object_put(struct ksync_object *obj)
 static struct ksync_object *object_alloc(const char *name, const struct ksync_attr *attr)
 {
 	const struct ksync_ops *ops = ksync_attr_ops(attr);
-	struct ksync_object *obj = kzalloc(ops->size, GFP_KERNEL_ACCOUNT);
+	struct ksync_object *obj;
 
+	if (ops->size <= SMALL_SIZE)
+		obj = kmem_cache_zalloc(small_objects, GFP_KERNEL);
+	else
+		obj = kzalloc(ops->size, GFP_KERNEL_ACCOUNT);
 	if (!obj)
 		return NULL;
 	kref_init(&obj->refs);
@@ -70,10 +93,9 @@ static struct ksync_object *object_alloc(const char *name, const struct ksync_at
 	INIT_LIST_HEAD(&obj->queue);
 	INIT_LIST_HEAD(&obj->graph_link);
 	obj->ops = ops;
-	obj->attr = *attr;
+	memcpy(&obj->attr, attr, sizeof(obj->attr));
 	obj->attr.type = attr->type ?: KSYNC_MUTEX;
 	obj->attr.mode = attr->mode ?: 0600;
-	obj->attr.kinds = 0;
 	obj->brisk = true;
 
 	obj->name = kstrdup(name, GFP_KERNEL_ACCOUNT);

@@ -82,6 +82,14 @@ extern const struct ksync_ops ksync_spinlock_ops, ksync_spin_protocol_ops, ksync
 	ksync_sem_ops, ksync_owned_sem_ops, ksync_rwlock_ops, ksync_buffer_ops, ksync_cond_ops,
 	ksync_pool_ops;
 
+/* The numeric fields of struct ksync_attr, which are less than half of it. */
+struct ksync_settings {
+	u32 type, flags, mode, gid, value, max, max_bypass, capacity, msg_size, policy, algorithm,
+		rank, nr_kinds;
+};
+
+static_assert(sizeof(struct ksync_settings) == offsetof(struct ksync_attr, pad));
+
 #define KSYNC_WAKE_BATCH 3
 
 /**
@@ -154,7 +162,7 @@ struct ksync_object {
 	struct ksync_namespace *ns;
 	struct ksync_quota *quota;
 	struct ksync_perm perm;
-	struct ksync_attr attr;
+	struct ksync_settings attr;
 };
 
 static inline struct ksync_object *ksync_object_get(struct ksync_object *obj)
@@ -168,6 +176,9 @@ static inline void ksync_object_count(struct ksync_object *obj, u32 acquisitions
 	obj->stats.acquisitions += acquisitions;
 	obj->turns += acquisitions;
 }
+
+int ksync_objects_init(void);
+void ksync_objects_exit(void);
 
 struct ksync_object *ksync_object_create(const char *name, const struct ksync_attr *attr,
 					 const struct ksync_kind *kinds);

@@ -18,7 +18,7 @@ static struct plain_sem *plain(struct ksync_object *obj)
 	return container_of(obj, struct plain_sem, obj);
 }
 
-static int check_limits(struct ksync_attr *attr)
+static int check_limits(struct ksync_settings *attr)
 {
 	attr->max = attr->max ?: KSYNC_VALUE_MAX;
 	return attr->max > KSYNC_VALUE_MAX || attr->value > attr->max ? -EINVAL : 0;
@@ -94,7 +94,7 @@ static u32 free_permits(const struct ksync_object *obj, const struct ksync_load 
 
 static int owned_setup(struct ksync_object *obj, const struct ksync_kind *kinds)
 {
-	struct ksync_attr *attr = &obj->attr;
+	struct ksync_settings *attr = &obj->attr;
 
 	attr->value = attr->value ?: attr->max ?: 1;
 	attr->max = attr->max ?: attr->value;
