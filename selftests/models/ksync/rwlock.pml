@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The rwlock under the FIFO policy: reader slots, intents, nested reads, and a
- * reader that has no slot.
+ * The rwlock under the FIFO policy: reader slots, intents, biased slots, nested
+ * reads, and a reader that has no slot.
  *
  * Mirrors
- *   lib/lock.c: fast_write_lock(), fast_read_lock(), fast_read_unlock(), fast_unlock(),
- *	settle_intent(), load_other_side()
+ *   lib/lock.c: fast_write_lock(), close_slot(), fast_read_lock(), fast_read_again(),
+ *	fast_read_unlock(), fast_unlock(), settle_intent(), load_other_side()
  *   module/rwlock.c: rwlock_admits(), rwlock_seize(), seize_slot(), committed(), rwlock_publish()
  *   module/page.c: assign_slot()
  */
@@ -15,6 +15,7 @@
 #include "holds.pml"
 
 #define READERS		8
+#define BIASED		8
 #define INTENT		16
 #define ONE_READ	2
 #define OPEN		(UNLIMITED * TURN)
@@ -41,6 +42,15 @@ inline choose_request()
 #define settle_intent(place, commit) \
 	swap(place, w, (commit -> w - INTENT : w & ~VALUE)); ok = ok && commit
 
+/* The writer's scan stops at the first slot in use, which it notes in seen. */
+inline close_slot(s)
+{
+#ifndef BROKEN_BIAS_LEFT_ON
+	slot[s] = (!seen && other_side(slot[s]) == BIASED -> slot[s] - BIASED : slot[s]);
+#endif
+	seen = seen || (other_side(slot[s]) & ~BIASED)
+}
+
 inline fast_write_lock()
 {
 	d_step {
@@ -50,21 +60,21 @@ inline fast_write_lock()
 		w = word;
 		printf("intends to write\n")
 	}
-	step(seen = other_side(slot[0]) != 0);
-	step(seen = seen || other_side(slot[1]));
+	step(close_slot(0));
+	step(close_slot(1));
 	step(settle_intent(word, !seen); took_fast(); end_fast())
 }
 
 inline fast_read_lock()
 {
 #ifdef BROKEN_LOOK_BEFORE_INTENT
-	d_step { may_read && !has[me]; want[me] = 1; seen = other_side(word) & ~READERS }
-	step(w = slot[me] | INTENT | ONE_READ; slot[me] = (word_open(w) -> w : slot[me]));
+	d_step { may_read && !(slot[me] & VALUE); want[me] = 1; seen = other_side(word) & ~READERS }
+	step(w = slot[me] | INTENT | BIASED | ONE_READ; slot[me] = (word_open(w) -> w : slot[me]));
 #else
 	d_step {
 		may_read && !(slot[me] & VALUE);
 		want[me] = 1;
-		slot[me] = slot[me] | INTENT | ONE_READ;
+		slot[me] = slot[me] | INTENT | BIASED | ONE_READ;
 		w = slot[me];
 		printf("intends to read\n")
 	}
