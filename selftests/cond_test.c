@@ -149,6 +149,28 @@ TEST_F(monitor, a_restart_misses_no_signal)
 	EXPECT_EQ(0, wakes_and_leaves(self, self->second));
 }
 
+TEST_F(monitor, a_stopped_waiter_blocks_nobody_and_misses_no_signal)
+{
+	ASSERT_EQ(0, ksync_unlock(self->mutex));
+	actor_stop(self->first);
+	ASSERT_EQ(0, ksync_trylock(self->mutex));
+	ASSERT_EQ(0, ksync_cond_broadcast(self->cond));
+	ASSERT_EQ(0, ksync_unlock(self->mutex));
+	EXPECT_EQ(0, wakes_and_leaves(self, self->second));
+	actor_signal(self->first, SIGCONT);
+	EXPECT_EQ(0, wakes_and_leaves(self, self->first));
+}
+
+TEST_F(monitor, a_signal_after_an_interruption_is_not_remembered)
+{
+	actor_kill(self->second);
+	ASSERT_EQ(0, ksync_unlock(self->mutex));
+	actor_signal(self->first, SIG_INTERRUPT);
+	ASSERT_EQ(-EINTR, actor_result(self->first));
+	ASSERT_EQ(0, ksync_cond_signal(self->cond));
+	EXPECT_TRUE(BLOCKS(self->first, op_cond_wait, self->cond, .other = self->mutex));
+}
+
 TEST_F(monitor, a_signalled_wait_is_not_interrupted)
 {
 	ASSERT_EQ(0, ksync_cond_signal(self->cond));

@@ -229,17 +229,17 @@ static void start_request(unsigned int thread, const struct alloc_request *reque
 /* Follows the module where the rules leave a choice. False if it chose none of these ways. */
 static bool adopt_grant(unsigned int thread, unsigned int ways)
 {
-	long result;
-
-	if (!ways || !actor_done(actors[thread]))
+	if (!actor_done(actors[thread]))
 		return false;
-	result = actors[thread]->result;
-	if (result < 0 || result & KSYNC_ABANDONED || !(ways & 1U << result / 2))
-		return false;
-	actor_result(actors[thread]);
-	alloc_grant(&scene.model, thread, result / 2);
-	note("; %u gets way %ld", thread, result / 2);
-	return true;
+	for (unsigned int way = 0; way < ALLOC_WANTS; way++) {
+		if (ways & 1U << way && actors[thread]->result == TOOK(way)) {
+			actor_result(actors[thread]);
+			alloc_grant(&scene.model, thread, way);
+			note("; %u gets way %u", thread, way);
+			return true;
+		}
+	}
+	return false;
 }
 
 /* Adopts the grants that have come, and returns a thread whose grant is still due, or -1. */
@@ -347,7 +347,7 @@ static bool ask(unsigned int thread)
 
 	stuck = alloc_stuck(&scene.model);
 	if (stuck && !opts_out) {
-		/* A spinner can be seen to spin before its refusal arrives. */
+		/* If another search was running, the refusal comes after the wait has settled. */
 		require(EVENTUALLY(actor_done(actors[thread])), thread, "closed a deadlock unseen");
 		expect_refusal(thread);
 		check_cycle(thread, stuck);

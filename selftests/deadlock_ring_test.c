@@ -27,33 +27,23 @@ static void enrol(unsigned int count)
 		members[i] = actor_process();
 }
 
-/* Holds other, meets the rest at the barrier in arg, asks for obj, and lets both go. */
+/* Asks for obj while it holds other, and then lets both go. */
 static long op_reach(const struct call *call)
 {
-	long ret;
+	const long ret = op_acquire(call);
 
-	MUST(RUN(op_acquire, call->other));
-	pthread_barrier_wait(call->arg);
-	ret = RUN(op_acquire, call->obj);
 	if (ret >= 0)
-		MUST(RUN(op_release, call->obj));
+		MUST(op_release(call));
 	MUST(RUN(op_release, call->other));
 	return ret;
 }
 
-/* Starts the first nr_started members of a ring; the test stands in for the last if need be. */
-static pthread_barrier_t *start_ring(unsigned int size, unsigned int nr_started)
+/* Takes other, and meets the rest at the barrier in arg first. */
+static long op_reach_together(const struct call *call)
 {
-	pthread_barrier_t *barrier = share(&(pthread_barrier_t){ 0 }, sizeof(*barrier));
-	pthread_barrierattr_t attr;
-
-	pthread_barrierattr_init(&attr);
-	pthread_barrierattr_setpshared(&attr, PTHREAD_PROCESS_SHARED);
-	MUST(-pthread_barrier_init(barrier, &attr, size));
-	for (unsigned int i = 0; i < nr_started; i++)
-		START(members[i], op_reach, locks[(i + 1) % size], .other = locks[i],
-		      .arg = barrier);
-	return barrier;
+	MUST(RUN(op_acquire, call->other));
+	pthread_barrier_wait(call->arg);
+	return op_reach(call);
 }
 
 static unsigned int count_refusals(unsigned int nr_started)
@@ -72,7 +62,15 @@ static unsigned int count_refusals(unsigned int nr_started)
 
 static void all_ask_at_once(struct __test_metadata *_metadata, unsigned int size)
 {
-	start_ring(size, size);
+	pthread_barrier_t *barrier = share(&(pthread_barrier_t){ 0 }, sizeof(*barrier));
+	pthread_barrierattr_t attr;
+
+	pthread_barrierattr_init(&attr);
+	pthread_barrierattr_setpshared(&attr, PTHREAD_PROCESS_SHARED);
+	ASSERT_EQ(0, pthread_barrier_init(barrier, &attr, size));
+	for (unsigned int i = 0; i < size; i++)
+		START(members[i], op_reach_together, locks[(i + 1) % size], .other = locks[i],
+		      .arg = barrier);
 	ASSERT_EQ(1, count_refusals(size))
 		TH_LOG("in a ring of %u", size);
 }
@@ -83,9 +81,11 @@ static void the_test_asks_last(struct __test_metadata *_metadata, unsigned int s
 	struct ksync_edge *edges;
 
 	ASSERT_EQ(0, RUN(op_acquire, locks[last]));
-	pthread_barrier_wait(start_ring(size, last));
 	for (unsigned int i = 0; i < last; i++)
-		ASSERT_TRUE(actor_settles(members[i], locks[i + 1]));
+		ASSERT_EQ(0, ASK(members[i], op_acquire, locks[i]));
+	/* In this order no holder waits yet, so none of these waits needs a search. */
+	for (unsigned int i = 0; i < last; i++)
+		ASSERT_TRUE(BLOCKS(members[i], op_reach, locks[i + 1], .other = locks[i]));
 
 	ASSERT_EQ(-EDEADLK, RUN(op_acquire, locks[0]));
 	ASSERT_EQ((int)size, ksync_explain(&edges));

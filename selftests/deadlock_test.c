@@ -245,9 +245,7 @@ TEST(a_writer_that_holds_nothing_cuts_in_and_closes_a_cycle)
 	ASSERT_TRUE(WAITS(first, op_acquire_any, rwlock, .arg = ITEMS(ITEM(rwlock), ITEM(door))));
 	ASSERT_TRUE(WAITS(reader, op_acquire, rwlock, .flags = KSYNC_SHARED));
 	ASSERT_TRUE(WAITS(inside, op_acquire, mutex));
-	START(writer, op_acquire, rwlock);
-	ASSERT_FALSE(actor_settles(writer, rwlock));
-	EXPECT_EQ(-EDEADLK, actor_result(writer));
+	EXPECT_EQ(-EDEADLK, ASK(writer, op_acquire, rwlock));
 }
 
 TEST(free_permits_behind_a_large_request)

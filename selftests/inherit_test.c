@@ -266,6 +266,39 @@ TEST_F(inherit, a_priority_set_meanwhile_stays)
 	}
 }
 
+/* Lowering its priority is the one change that needs no right. */
+static long op_lower_without_privilege(const struct call *call)
+{
+	MUST(setrlimit(RLIMIT_RTPRIO, &(struct rlimit){ 0 }));
+	become_user(ALICE);
+	return sched_setparam(0, &(struct sched_param){ .sched_priority = LOW });
+}
+
+TEST_F(inherit, a_borrowed_priority_cannot_be_kept_by_lowering_it)
+{
+	SKIP_UNLESS_ROOT();
+	ASSERT_TRUE(boosts(self, self->high));
+	ASSERT_EQ(0, ASK(self->holder, op_lower_without_privilege, NULL));
+	ASSERT_EQ(0, ASK(self->holder, op_release, self->mutex));
+	EXPECT_EQ(SCHED_OTHER, sched_getscheduler(self->holder->tid));
+}
+
+/* Were the request for both put ahead of the link, each would wait for the other. */
+TEST_F(inherit, a_request_for_several_keeps_its_place)
+{
+	struct actor *link = process_at(NORMAL);
+
+	ASSERT_EQ(0, ASK(link, op_acquire, self->second));
+	ASSERT_TRUE(WAITS(link, op_acquire, self->mutex));
+	ASSERT_TRUE(WAITS(self->high, op_acquire_all, self->mutex,
+			  .arg = ITEMS(ITEM(self->mutex), ITEM(self->second))));
+	ASSERT_EQ(0, ASK(self->holder, op_release, self->mutex));
+	ASSERT_EQ(0, actor_result(link));
+	ASSERT_EQ(0, ASK(link, op_release, self->mutex));
+	ASSERT_EQ(0, ASK(link, op_release, self->second));
+	EXPECT_EQ(0, actor_result(self->high));
+}
+
 static long op_finish(const struct call *call)
 {
 	return atomic_fetch_add((atomic_long *)call->arg, 1);

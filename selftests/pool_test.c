@@ -289,6 +289,36 @@ TEST(a_waiter_whose_hold_is_released_for_it_does_not_hang)
 	EXPECT_TRUE(EVENTUALLY(actor_done(asker) || actor_done(holder) || actor_done(large)));
 }
 
+TEST(a_request_for_several_is_served_after_its_process_lets_go)
+{
+	struct ksync *pool = NEW_POOL(KSYNC_NO_AVOIDANCE, 2), *door = NEW_OBJECT(KSYNC_SEM);
+	struct actor *large = actor_process(), *asker = actor_thread();
+	void *one = AMOUNTS(1);
+
+	ASSERT_EQ(0, RUN(op_request, pool, .flags = KSYNC_PROCESS, .arg = one));
+	ASSERT_TRUE(WAITS(asker, op_acquire_all, pool, .flags = KSYNC_PROCESS,
+			  .arg = ITEMS(ITEM(pool, .amounts = ptr_to_u64(one)), ITEM(door))));
+	ASSERT_TRUE(WAITS(large, op_request, pool, .arg = AMOUNTS(2)));
+	ASSERT_EQ(0, ksync_pool_release(pool, NULL));
+	ASSERT_EQ(0, ksync_sem_post(door, 1));
+	ASSERT_EQ(0, actor_result(asker));
+	ASSERT_EQ(0, ksync_pool_release(pool, NULL));
+	EXPECT_EQ(0, actor_result(large));
+}
+
+TEST(without_avoidance_only_holders_are_listed)
+{
+	struct ksync *pool = NEW_POOL(KSYNC_NO_AVOIDANCE, 1);
+	struct actor *other = actor_process();
+	void *one = AMOUNTS(1);
+
+	ASSERT_EQ(0, RUN(op_request, pool, .arg = one));
+	ASSERT_EQ(-EAGAIN, ASK(other, op_request, pool, .flags = KSYNC_TRY, .arg = one));
+	EXPECT_EQ(1, info_of(pool).nr_holders);
+	ASSERT_EQ(0, ksync_pool_release(pool, NULL));
+	EXPECT_EQ(0, info_of(pool).nr_holders);
+}
+
 TEST(amounts_use_all_64_bits)
 {
 	struct ksync *pool = NEW_POOL(0, UINT64_MAX);

@@ -43,7 +43,7 @@ long op_acquire_all(const struct call *call);
 /* Returns TOOK(index), plus KSYNC_ABANDONED if so. */
 long op_acquire_any(const struct call *call);
 
-#define TOOK(index) (2 * (long)(index))
+#define TOOK(index) ((long)(index) << KSYNC_ANY_INDEX_SHIFT)
 
 /* The call's obj is the condition, and its other the mutex. */
 long op_cond_wait(const struct call *call);

@@ -8,7 +8,8 @@
 /*
  * A waiter shows in the queue before detection has judged it. This waits until
  * the call has returned, giving false, or sleeps or spins on obj. It cannot
- * tell the spinners of one lock apart.
+ * tell the spinners of one lock apart, nor see a search that the module put off
+ * because another was running: so start waits one at a time.
  */
 bool actor_settles(const struct actor *actor, struct ksync *obj);
 /* Starts a call, and logs it unless it settles. */
