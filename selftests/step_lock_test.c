@@ -33,12 +33,25 @@ static long post(const struct call *call)
 	return ksync_sem_post(call->obj, PERMITS);
 }
 
+/* A reader's slot stays biased towards it until a writer, or the kernel, has had the lock. */
+static long clear_bias(const struct call *call)
+{
+	return info_of(call->obj).nr_holders;
+}
+
+static long leave_bias(const struct call *call)
+{
+	return MUST(rdlock(call)) + MUST(unlock(call));
+}
+
 FIXTURE(step) {
 	struct ksync *obj;
 	unsigned int n;
 	struct call enter, leave;
 	struct call rival_enter;
 	struct actor *rival;
+	long (*prelude)(const struct call *call);
+	int nr_ways;	/* 2 to step the way out as well as the way in */
 };
 
 FIXTURE_VARIANT(step) {
@@ -47,12 +60,16 @@ FIXTURE_VARIANT(step) {
 	long (*leave)(const struct call *call);
 	int after_death;
 	unsigned int rival_flags;
+	long (*prelude)(const struct call *call);	/* changes the way in */
 };
 
 /* A spinlock has the fast path of a mutex. */
 ADD_VARIANT(step, mutex, { .type = KSYNC_MUTEX }, lock, unlock, KSYNC_ABANDONED);
 ADD_VARIANT(step, writer, { .type = KSYNC_RWLOCK }, lock, unlock, KSYNC_ABANDONED, KSYNC_SHARED);
 ADD_VARIANT(step, reader, { .type = KSYNC_RWLOCK }, rdlock, unlock);
+ADD_VARIANT(step, writer_after_reader, { .type = KSYNC_RWLOCK }, lock, unlock, KSYNC_ABANDONED,
+	    KSYNC_SHARED, leave_bias);
+ADD_VARIANT(step, first_reader, { .type = KSYNC_RWLOCK }, rdlock, unlock, .prelude = clear_bias);
 ADD_VARIANT(step, permits, { .type = KSYNC_SEM, .flags = KSYNC_OWNED, .max = 3 }, take, post);
 
 FIXTURE_SETUP(step)
@@ -67,6 +84,14 @@ FIXTURE_SETUP(step)
 	self->leave = *CALL(variant->leave, self->obj);
 	self->rival_enter = *CALL(op_acquire, self->obj, self->n, variant->rival_flags);
 	self->rival = actor_thread();
+	self->prelude = variant->prelude;
+	self->nr_ways = variant->prelude ? 1 : 2;
+
+	/* Both attach now, so that the slots in use are the same at every step. */
+	ASSERT_EQ(0, run_call(&self->enter));
+	ASSERT_EQ(0, run_call(&self->leave));
+	ASSERT_EQ(0, actor_call(self->rival, &self->enter));
+	ASSERT_EQ(0, actor_call(self->rival, &self->leave));
 }
 
 FIXTURE_TEARDOWN(step)
@@ -81,6 +106,8 @@ static bool pause_at(FIXTURE_DATA(step) * const self, struct stepper *victim, bo
 	MUST(actor_call(victim->actor, &self->enter));
 	if (!leaving)
 		MUST(actor_call(victim->actor, &self->leave));
+	if (self->prelude)
+		ASK(self->rival, self->prelude, self->obj);
 	return stepper_pause(victim, leaving ? &self->leave : &self->enter, steps);
 }
 
@@ -116,7 +143,7 @@ static bool kill_under_rival(struct __test_metadata *_metadata, FIXTURE_DATA(ste
 
 TEST_F(step, killed)
 {
-	for (int leaving = 0; leaving < 2; leaving++) {
+	for (int leaving = 0; leaving < self->nr_ways; leaving++) {
 		bool committed = false, at_end = false;
 
 		for (unsigned int steps = 0; !at_end; steps += slowdown()) {
@@ -140,7 +167,7 @@ TEST_F(step, paused_while_another_takes_or_waits)
 {
 	struct stepper *victim = stepper_new();
 
-	for (int leaving = 0; leaving < 2; leaving++) {
+	for (int leaving = 0; leaving < self->nr_ways; leaving++) {
 		bool at_end = false;
 
 		for (unsigned int steps = 0; !at_end; steps += slowdown()) {
@@ -172,7 +199,7 @@ TEST_F(step, paused_while_another_comes_and_goes)
 {
 	struct stepper *victim = stepper_new();
 
-	for (int leaving = 0; leaving < 2; leaving++) {
+	for (int leaving = 0; leaving < self->nr_ways; leaving++) {
 		bool at_end = false;
 
 		for (unsigned int steps = 0; !at_end; steps += slowdown()) {

@@ -11,11 +11,33 @@
 /* No fast path comes near this. */
 #define MAX_STEPS	1000
 
+/*
+ * The kernel clears up after a death in the background, which would disturb the
+ * next victim. Each victim takes a slot of this lock first, and so loses it last.
+ */
+static struct ksync *tombstone;
+static const volatile struct ksync_page *tombstone_page;
+
+static long op_attach(const struct call *call)
+{
+	struct ksync_attach_args attach = { .layout = KSYNC_PAGE_LAYOUT };
+
+	return raw_ioctl(ksync_fd(call->obj), KSYNC_IOC_ATTACH, &attach);
+}
+
 struct stepper *stepper_new(void)
 {
 	struct stepper *stepper = shared_alloc(sizeof(*stepper));
+	struct ksync_attach_args attach;
 
+	if (!tombstone) {
+		tombstone = NEW_OBJECT(KSYNC_RWLOCK);
+		tombstone_page = page_of(tombstone, &attach);
+	}
+	if (!EVENTUALLY(tombstone_page->nr_slots == 1))
+		die("the last victim keeps its slot");
 	stepper->actor = actor_process();
+	MUST(ASK(stepper->actor, op_attach, tombstone));
 	return stepper;
 }
 
@@ -101,20 +123,6 @@ static unsigned int take_shortcut(pid_t pid, unsigned int steps)
 
 #endif
 
-/* The kernel can keep an object to itself until it has cleared up after the last victim. */
-static void await_fast_path(struct ksync *obj)
-{
-	static const volatile struct ksync_page *page;
-	static const struct ksync *owner_of_page;
-	struct ksync_attach_args attach;
-
-	if (obj != owner_of_page)
-		page = page_of(obj, &attach);
-	owner_of_page = obj;
-	if (!EVENTUALLY(!(page->state.word & KSYNC_WORD_SLOW)))
-		die("the fast path stays off");
-}
-
 bool stepper_pause(struct stepper *stepper, const struct call *call, unsigned int steps)
 {
 	const pid_t pid = stepper->actor->pid;
@@ -122,7 +130,6 @@ bool stepper_pause(struct stepper *stepper, const struct call *call, unsigned in
 
 	if (steps > MAX_STEPS)
 		die("the call takes more than %d instructions", MAX_STEPS);
-	await_fast_path(call->obj);
 	stepper->call = *call;
 	stepper->returned = false;
 	MUST(ptrace(PTRACE_SEIZE, pid, NULL, NULL));

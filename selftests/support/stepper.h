@@ -12,6 +12,7 @@ struct stepper {
 	volatile bool returned;
 };
 
+/* The one before it, if any, must be dead. */
 struct stepper *stepper_new(void);
 /*
  * Starts a call and pauses it after so many instructions. True if it has
