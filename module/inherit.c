@@ -8,7 +8,9 @@
  */
 
 #include <linux/capability.h>
+#include <linux/cred.h>
 #include <linux/kfifo.h>
+#include <linux/moduleparam.h>
 #include <linux/rtmutex.h>
 #include <linux/sched/signal.h>
 #include <linux/sched/task.h>
@@ -22,6 +24,14 @@
  * while it holds it.
  */
 static DEFINE_RT_MUTEX(inherit_lock);
+
+/*
+ * sched_setscheduler() checks permission before it locks the task. So a boosted
+ * thread that asks for the priority it has, just as the boost ends, keeps it.
+ */
+static bool inherit_across_users;
+module_param(inherit_across_users, bool, 0644);
+MODULE_PARM_DESC(inherit_across_users, "Lend priority to other users, who can contrive to keep it");
 
 static unsigned int rt_priority(const struct task_struct *task)
 {
@@ -53,6 +63,12 @@ static int set_sched(struct task_struct *task, struct ksync_sched sched, int nic
 	return sched_setattr_nocheck(task, &attr);
 }
 
+static bool entitled(struct task_struct *task, unsigned int priority)
+{
+	return priority <= task_rlimit(task, RLIMIT_RTPRIO) ||
+	       has_capability_noaudit(task, CAP_SYS_NICE);
+}
+
 /* Whether the thread's parameters are still ours, rather than of its own choosing. */
 static bool boost_intact(const struct ksync_owner *thread)
 {
@@ -64,26 +80,39 @@ static bool boost_intact(const struct ksync_owner *thread)
 	if (now.policy == SCHED_FIFO && now.priority == boost->priority)
 		return true;
 	/* Anybody may lower a priority. That must not make a borrowed one theirs. */
-	return now.priority > boost->own.priority &&
-	       now.priority > task_rlimit(thread->task, RLIMIT_RTPRIO) &&
-	       !has_capability_noaudit(thread->task, CAP_SYS_NICE);
+	return now.priority > boost->own.priority && !entitled(thread->task, now.priority);
+}
+
+/* A boost from before an exec that has not been undone yet is not the thread's own. */
+static void adopt_boost(struct ksync_owner *thread)
+{
+	struct ksync_owner *earlier = ksync_owner_boosted_before_exec(thread);
+
+	if (!earlier)
+		return;
+	thread->boost.own = earlier->boost.own;
+	thread->boost.priority = earlier->boost.priority;
+	earlier->boost.priority = 0;
 }
 
 /* Returns whether the thread's priority changed. */
 static bool apply_boost(struct ksync_owner *thread)
 {
 	struct ksync_boost *boost = &thread->boost;
+	bool dead = atomic_read(&thread->dead);
 	struct ksync_donation *donation;
 	unsigned int priority = 0;
 	struct ksync_sched sched;
 
+	if (!dead)
+		adopt_boost(thread);
 	if (!boost_intact(thread)) {
 		boost->priority = 0;
 		boost->own = get_sched(thread->task);
 	}
 	list_for_each_entry(donation, &boost->donations, link)
 		priority = max(priority, donation->priority);
-	if (priority <= boost->own.priority)
+	if (dead || priority <= boost->own.priority)
 		priority = 0;
 	if (priority ? priority == rt_priority(thread->task) : !boost->priority)
 		return false;
@@ -101,6 +130,21 @@ static void add_work(struct ksync_owner *thread, struct list_head *work)
 		list_add_tail(&thread->boost.work_link, work);
 }
 
+static unsigned int lent_priority(const struct ksync_wait *wait, const struct ksync_owner *holder)
+{
+	const struct ksync_boost *boost = &wait->thread->boost;
+	unsigned int priority = rt_priority(wait->task);
+
+	/* Otherwise a cycle that is no deadlock could keep a boost alive, and pass it on. */
+	if (wait->mode != KSYNC_WAIT_ONE && boost->priority)
+		priority = boost->own.priority;
+	if (!priority || READ_ONCE(inherit_across_users) ||
+	    uid_eq(task_euid(wait->task), task_euid(holder->task)) ||
+	    entitled(holder->task, priority))
+		return priority;
+	return 0;
+}
+
 /* Brings a mutex's donation up to date, after re-sorting @moved if it waits there. */
 static void update_donation(struct ksync_object *obj, const struct ksync_owner *moved,
 			    struct list_head *work)
@@ -112,15 +156,18 @@ static void update_donation(struct ksync_object *obj, const struct ksync_owner *
 
 	/* No seizure: a mutex that has waiters is not published. */
 	mutex_lock(&obj->lock);
+	if (obj->load.writer && !ksync_is_process(obj->load.writer->owner))
+		holder = obj->load.writer->owner;
 	list_for_each_entry(waiter, &obj->queue, link) {
-		priority = max(priority, rt_priority(waiter->wait->task));
+		if (holder)
+			priority = max(priority, lent_priority(waiter->wait, holder));
 		if (waiter->wait->thread == moved && waiter->prio >= 0)
 			misplaced = waiter;
 	}
 	if (misplaced)
 		ksync_waiter_requeue(misplaced, ksync_inherit_queue_prio(moved->task));
-	if (priority && obj->load.writer && !ksync_is_process(obj->load.writer->owner))
-		holder = obj->load.writer->owner;
+	if (!priority)
+		holder = NULL;
 
 	/* The new holder comes first: the old one may be us, and about to be preempted. */
 	add_work(holder, work);
@@ -221,9 +268,11 @@ static void restore_newborns(struct work_struct *work)
 	struct newborn child;
 
 	while (kfifo_get(&newborns, &child)) {
-		if (child.task->policy == SCHED_NORMAL && !task_nice(child.task)) {
-			set_user_nice(child.task, child.nice);
-			set_sched(child.task, (struct ksync_sched){ child.policy }, child.nice);
+		int nice = max(task_nice(child.task), child.nice);
+
+		if (child.task->policy == SCHED_NORMAL || child.task->policy == SCHED_BATCH) {
+			set_user_nice(child.task, nice);
+			set_sched(child.task, (struct ksync_sched){ child.policy }, nice);
 		}
 		put_task_struct(child.task);
 	}

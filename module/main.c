@@ -72,7 +72,7 @@ static int __init ksync_init(void)
 	ksync_wq = alloc_workqueue(KBUILD_MODNAME, WQ_UNBOUND | WQ_HIGHPRI, 0);
 	if (!ksync_wq)
 		goto exit_objects;
-	ksync_search_wq = alloc_ordered_workqueue("ksync_search", WQ_HIGHPRI);
+	ksync_search_wq = alloc_ordered_workqueue("ksync_search", 0);
 	if (!ksync_search_wq)
 		goto destroy_wq;
 	err = ksync_probes_init();

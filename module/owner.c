@@ -40,6 +40,20 @@ struct ksync_owner *ksync_owner_find(const void *key)
 	return owner;
 }
 
+/* The same task's earlier owner, which its boost and the inheritance lock keep; or NULL. */
+struct ksync_owner *ksync_owner_boosted_before_exec(const struct ksync_owner *thread)
+{
+	struct ksync_owner *owner;
+
+	rcu_read_lock();
+	hash_for_each_possible_rcu(owners, owner, node, (unsigned long)thread->key) {
+		if (owner->key == thread->key && owner != thread && owner->boost.priority)
+			break;
+	}
+	rcu_read_unlock();
+	return owner;
+}
+
 static void owner_release(struct kref *refs)
 {
 	struct ksync_owner *owner = container_of(refs, struct ksync_owner, refs);

@@ -102,6 +102,7 @@ static inline bool ksync_is_process(const struct ksync_owner *owner)
 }
 
 struct ksync_owner *ksync_owner_find(const void *key);
+struct ksync_owner *ksync_owner_boosted_before_exec(const struct ksync_owner *thread);
 struct ksync_owner *ksync_current_thread(void);
 bool ksync_owner_dying(const struct ksync_owner *owner);
 bool ksync_owner_left_cleanly(const struct ksync_owner *owner);

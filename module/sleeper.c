@@ -40,46 +40,77 @@ static enum handler pending_handler(void)
 	return found;
 }
 
-/* Leaves the condition with @err, unless a signal came first. The monitor is locked. */
-static bool stop_listening(struct ksync_sleeper *sleeper, int err)
+/* Gives up the wait for the mutex, and returns true, if a signal will run no handler. */
+static bool stopping(struct ksync_wait *mutex_wait, int reason)
 {
+	return reason == -ERESTARTSYS && pending_handler() == NO_HANDLER &&
+	       ksync_wait_fail(mutex_wait, -ERESTARTNOINTR);
+}
+
+/* Sleeps in the mutex's queue, until the mutex comes or a signal does. */
+static bool stopping_in_queue(struct ksync_wait *mutex_wait)
+{
+	mutex_wait->deadline = KTIME_MAX;
+	return stopping(mutex_wait, ksync_wait_sleep(mutex_wait, TASK_INTERRUPTIBLE));
+}
+
+/* The monitor is locked. */
+static struct ksync_restart *plan_restart(struct ksync_sleeper *sleeper)
+{
+	struct ksync_restart *restart = &sleeper->signal_wait.thread->restart;
 	struct ksync_cond *cond = ksync_cond(sleeper->on_cond.obj);
 	struct ksync_seat *seat = sleeper->on_mutex.seat;
 
-	if (!ksync_wait_fail(&sleeper->signal_wait, err))
-		return false;
-	ksync_waiter_dequeue(&sleeper->on_cond);
-	if (err != -ERESTARTSYS && err != -ERESTARTNOINTR)
-		return true;
-
 	cond->watched = true;
-	sleeper->signal_wait.thread->restart = (struct ksync_restart){
+	*restart = (struct ksync_restart){
 		.cond = cond->obj.id,
 		.mutex = seat->obj->id,
 		.nr_unheard = cond->nr_unheard,
 		.nr_unheard_handoffs = cond->nr_unheard_handoffs,
-		.nr_alarms = ksync_mutex(seat->obj)->nr_alarms,
+		.nr_alarms = ksync_mutex(seat->obj)->nr_alarms - sleeper->on_mutex.alarmed,
 		.process = ksync_is_process(seat->owner),
-		.owed = err == -ERESTARTNOINTR,
 	};
+	return restart;
+}
+
+/* Leaves the condition with @err, unless a signal came first. The monitor is locked. */
+static bool stop_listening(struct ksync_sleeper *sleeper, int err)
+{
+	if (!ksync_wait_fail(&sleeper->signal_wait, err))
+		return false;
+	ksync_waiter_dequeue(&sleeper->on_cond);
 	return true;
 }
 
-/* The sleep ended early. Queues for the mutex, or returns true having left without it. */
-static bool give_up(struct ksync_sleeper *sleeper, int reason)
+/* Leaves without the mutex. A signal that it has had counts as if it had left first. */
+static int step_out(struct ksync_sleeper *sleeper)
 {
 	struct ksync_object *cond = sleeper->on_cond.obj, *mutex = sleeper->on_mutex.obj;
-	bool leave = reason == -ERESTARTSYS && pending_handler() == NO_HANDLER;
+	struct ksync_restart *restart;
+	bool signalled;
 
 	ksync_monitor_lock(cond, mutex);
-	leave = leave && ksync_mutex_parked(&sleeper->on_mutex) &&
-		stop_listening(sleeper, -ERESTARTNOINTR);
-	if (leave)
+	if (ksync_mutex_parked(&sleeper->on_mutex))
 		list_del_init(&sleeper->on_mutex.link);
-	else
-		ksync_mutex_unpark(&sleeper->on_mutex, KSYNC_PRIO_NORMAL);
+	restart = plan_restart(sleeper);
+	restart->owed = true;
+	stop_listening(sleeper, -EINTR);
 	ksync_monitor_unlock(cond, mutex);
-	return leave;
+
+	ksync_wait_end(&sleeper->mutex_wait, 0);
+	signalled = !ksync_wait_end(&sleeper->signal_wait, 0);
+	if (!signalled)
+		return -ERESTARTNOINTR;
+
+	if (sleeper->how == KSYNC_SIGNAL_BROADCAST) {
+		restart->nr_unheard--;
+	} else if (sleeper->how == KSYNC_SIGNAL_CONTINUE || fatal_signal_pending(current)) {
+		ksync_signal_and_continue(cond, KSYNC_SIGNAL_CONTINUE);
+	} else {
+		restart->nr_unheard--;
+		restart->nr_unheard_handoffs--;
+	}
+	return -ERESTARTNOINTR;
 }
 
 /* Ends the wait for a signal, and returns 0 if one came. */
@@ -91,7 +122,8 @@ static int hear_out(struct ksync_sleeper *sleeper, int reason)
 		if (reason == -ERESTARTSYS && pending_handler() == INTERRUPTING_HANDLER)
 			reason = -EINTR;
 		ksync_monitor_lock(cond, mutex);
-		stop_listening(sleeper, reason);
+		if (stop_listening(sleeper, reason) && reason == -ERESTARTSYS)
+			plan_restart(sleeper);
 		ksync_monitor_unlock(cond, mutex);
 	}
 	return ksync_wait_end(&sleeper->signal_wait, 0);
@@ -118,11 +150,17 @@ static void pass_on(struct ksync_sleeper *sleeper, bool signalled, bool holds)
 static int sleep_until_signalled(struct ksync_sleeper *sleeper)
 {
 	int reason = ksync_wait_sleep(&sleeper->mutex_wait, TASK_INTERRUPTIBLE);
+	struct ksync_object *mutex = sleeper->on_mutex.obj;
 	int locked, unsignalled;
 
-	if (reason && give_up(sleeper, reason)) {
-		ksync_wait_end(&sleeper->mutex_wait, -EINTR);
-		return ksync_wait_end(&sleeper->signal_wait, 0);
+	if (stopping(&sleeper->mutex_wait, reason))
+		return step_out(sleeper);
+	if (reason) {
+		ksync_object_lock(mutex);
+		ksync_mutex_unpark(&sleeper->on_mutex, KSYNC_PRIO_NORMAL);
+		ksync_object_unlock(mutex);
+		if (stopping_in_queue(&sleeper->mutex_wait))
+			return step_out(sleeper);
 	}
 
 	locked = ksync_mutex_return(&sleeper->mutex_wait);
@@ -191,7 +229,7 @@ static int wait_on(struct ksync_object *cond, struct ksync_object *mutex,
 		return locked;
 	}
 	locked = mutex->abandoned ? KSYNC_ABANDONED : 0;
-	owed = restart.owed && (restart.process || !seat->count);
+	owed = restart.owed && !seat->count;
 
 	if (!ret && !missed(cond, mutex, &restart, &ret)) {
 		ret = ksync_wait_enqueue(&sleeper->signal_wait);
@@ -207,9 +245,12 @@ static int wait_on(struct ksync_object *cond, struct ksync_object *mutex,
 
 	if (listening)
 		return sleep_until_signalled(sleeper);
-	if (owed)
-		locked = ksync_mutex_return(&sleeper->mutex_wait);
-	return ret ?: locked;
+	if (!owed)
+		return ret ?: locked;
+	if (stopping_in_queue(&sleeper->mutex_wait))
+		sleeper->mutex_wait.thread->restart = restart;
+	locked = ksync_mutex_return(&sleeper->mutex_wait);
+	return locked < 0 ? locked : ret ?: locked;
 }
 
 int ksync_cond_wait(struct ksync_object *cond, struct ksync_args uargs)

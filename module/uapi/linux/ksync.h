@@ -343,10 +343,11 @@ struct ksync_io_args {
  * A holder's death ends every wait with KSYNC_ABANDONED, as it may have died
  * before it could signal.
  *
- * The mutex is held again on every return, ETIMEDOUT and EINTR too, and while a
- * handler runs. A waiter that is stopped leaves the queue without the mutex. If
- * a broadcast, or a signal that nobody heard, came before its call restarts,
- * that returns 0; or EINTR, if the signal would have handed the mutex over.
+ * The mutex is held again on every return, ETIMEDOUT and EINTR too. A waiter
+ * that is stopped leaves without the mutex, and its call is restarted, whatever
+ * handlers ran meanwhile. If a broadcast, or a signal that nobody heard, came
+ * before a restart, that returns 0; or EINTR, if the signal would have handed
+ * the mutex over.
  *
  * EPERM: the mutex is not held. EBADF: not a handle. EINVAL: not a mutex, or
  * others wait on this condition with another.
