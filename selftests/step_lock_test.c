@@ -174,21 +174,23 @@ TEST_F(step, paused_while_another_takes_or_waits)
 			bool held;
 
 			at_end = pause_at(self, victim, leaving, steps);
-			actor_start(self->rival, &self->rival_enter);
-			held = actor_waits(self->rival, self->obj);
+			/* A try first: a query would bring in the kernel, and hide a race. */
+			held = ASK(self->rival, op_acquire, self->obj, self->n,
+				   variant->rival_flags | KSYNC_TRY);
+			if (held)
+				ASSERT_TRUE(actor_blocks(self->rival, &self->rival_enter));
 			stepper_resume(victim);
 			if (!leaving && !held) {
 				ASSERT_TRUE(actor_queued(victim->actor, self->obj));
-				ASSERT_EQ(0, actor_result(self->rival));
 				ASSERT_EQ(0, ASK(self->rival, op_release, self->obj, self->n));
 			}
 			ASSERT_EQ(0, actor_result(victim->actor));
 			if (!leaving)
 				ASSERT_EQ(0, actor_call(victim->actor, &self->leave));
-			if (leaving || held) {
+			if (held)
 				ASSERT_EQ(0, actor_result(self->rival));
+			if (leaving || held)
 				ASSERT_EQ(0, ASK(self->rival, op_release, self->obj, self->n));
-			}
 			ASSERT_EQ(0, check_free(_metadata, self, 0));
 		}
 	}

@@ -150,5 +150,8 @@ bool stepper_pause(struct stepper *stepper, const struct call *call, unsigned in
 
 void stepper_resume(const struct stepper *stepper)
 {
+	/* Through the rest of its fast path first, before a query can put that off. */
+	MUST(ptrace(PTRACE_SYSCALL, stepper->actor->pid, NULL, NULL));
+	expect_trap(stepper->actor->pid, SIGTRAP);
 	MUST(ptrace(PTRACE_DETACH, stepper->actor->pid, NULL, NULL));
 }
