@@ -40,15 +40,12 @@ test_break_spares_those_who_only_wait_behind() {
 
 # A deadlock in which $cheap holds one lock and $dear two.
 cheap_and_dear() {
-	mkfifo "gate$round"
-	ksync run "${N}extra" ksync run "${N}a" sh -c 'read -r _ <"$0"; exec "$@"' "gate$round" \
-		"./dear$$" run --no-detect "${N}b" true 2>/dev/null &
+	pause_holding "${N}a" ksync run "${N}extra" "./dear$$" run --no-detect "${N}b" true
 	dear=$!
-	exec 4>"gate$round"
 	"./cheap$$" run "${N}b" "./cheap$$" run "${N}a" true 2>/dev/null &
 	cheap=$!
 	await_waiters "${N}a" 1
-	echo >&4
+	resume
 	await_waiters "${N}b" 1
 }
 
@@ -57,12 +54,12 @@ test_kill_takes_the_cheapest_but_not_for_ever() {
 	ln -s "$(command -v ksync)" "cheap$$"
 	ln -s "cheap$$" "dear$$"
 
-	round=1 cheap_and_dear
+	cheap_and_dear
 	ok ksync break --kill "${N}a"
 	ends "$cheap" 137
 	ends "$dear" 0
 
-	round=2 cheap_and_dear
+	cheap_and_dear
 	ok ksync break --kill "${N}a"
 	ends "$dear" 137
 	ends "$cheap" 0

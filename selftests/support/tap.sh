@@ -109,22 +109,29 @@ let_go() {
 	ends "$1" 0
 }
 
+# pause_holding NAME COMMAND...: $! holds NAME, and becomes COMMAND after "resume".
+pause_holding() {
+	[[ -p gate ]] || mkfifo gate paused
+	ksync run "$1" -- sh -c 'echo >paused; read -r _ <&3; exec "$@"' sh "${@:2}" 3<>gate &
+	read -rt $PATIENCE_SECONDS <>paused || fail "ksync run $1 never got there"
+}
+
+resume() {
+	echo 1<>gate
+}
+
 # deadlock A B [RUN-OPTION...]: $first holds A and asks for B with the options, after
 # $second has taken B and queued for A. Each would then run the array COMMAND, or true.
 # Their errors go to first.err and second.err.
 deadlock() {
 	local command=("${COMMAND[@]-true}")
 
-	mkfifo "gate-$1"
-	ksync run "$1" -- sh -c 'read -r _ <"$0"; exec "$@"' "gate-$1" \
-		ksync run "${@:3}" "$2" -- "${command[@]}" 2>first.err &
+	pause_holding "$1" ksync run "${@:3}" "$2" -- "${command[@]}" 2>first.err
 	first=$!
-	exec 4>"gate-$1"
 	ksync run "$2" -- ksync run "$1" -- "${command[@]}" 2>second.err &
 	second=$!
 	await_waiters "$1" 1
-	echo >&4
-	exec 4>&-
+	resume
 }
 
 as_nobody() {
