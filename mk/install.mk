@@ -47,7 +47,7 @@ endef
 install_files = $(foreach f,$(1),$(Q)install -D -m $(if $(filter $(B)/bin/%,$(f)),755,644) \
 	$(call source,$(f)) "$(DESTDIR)$(call destination,$(f))"$(newline))
 # Caches matter only on the live system, and only root can write them.
-refresh = $(if $(DESTDIR)$(SUDO),,$(Q)PATH=$$PATH:/usr/sbin:/sbin $(1))
+refresh = $(if $(DESTDIR)$(SUDO),,$(Q)MAKEFLAGS= PATH=$$PATH:/usr/sbin:/sbin $(1))
 
 $(B)/lib/ksync.pc: packaging/ksync.pc.in FORCE
 	@mkdir -p $(@D) && rm -f $@
