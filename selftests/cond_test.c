@@ -161,6 +161,43 @@ TEST_F(monitor, a_stopped_waiter_blocks_nobody_and_misses_no_signal)
 	EXPECT_EQ(0, wakes_and_leaves(self, self->first));
 }
 
+TEST_F(monitor, a_waiter_stopped_after_its_signal_passes_it_on)
+{
+	ASSERT_EQ(0, ksync_cond_signal(self->cond));
+	actor_stop(self->first);
+	ASSERT_EQ(0, ksync_unlock(self->mutex));
+	EXPECT_EQ(0, wakes_and_leaves(self, self->second));
+
+	actor_signal(self->first, SIGCONT);
+	ASSERT_TRUE(actor_queued(self->first, self->cond));
+	ASSERT_EQ(0, ksync_cond_signal(self->cond));
+	EXPECT_EQ(0, wakes_and_leaves(self, self->first));
+}
+
+TEST_F(monitor, a_waiter_stopped_after_a_broadcast_keeps_it)
+{
+	ASSERT_EQ(0, ksync_cond_broadcast(self->cond));
+	actor_stop(self->first);
+	/* And once more, while its restarted call waits for the mutex. */
+	actor_signal(self->first, SIGCONT);
+	ASSERT_TRUE(actor_queued(self->first, self->mutex));
+	actor_stop(self->first);
+
+	ASSERT_EQ(0, ksync_unlock(self->mutex));
+	EXPECT_EQ(0, wakes_and_leaves(self, self->second));
+	actor_signal(self->first, SIGCONT);
+	EXPECT_EQ(0, wakes_and_leaves(self, self->first));
+}
+
+TEST_F(monitor, a_hand_off_that_a_stopped_waiter_missed_interrupts_it)
+{
+	actor_kill(self->second);
+	actor_stop(self->first);
+	ASSERT_EQ(0, ksync_cond_signal_leave(self->cond, self->mutex));
+	actor_signal(self->first, SIGCONT);
+	EXPECT_EQ(-EINTR, wakes_and_leaves(self, self->first));
+}
+
 TEST_F(monitor, a_signal_after_an_interruption_is_not_remembered)
 {
 	actor_kill(self->second);

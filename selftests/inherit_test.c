@@ -266,11 +266,57 @@ TEST_F(inherit, a_priority_set_meanwhile_stays)
 	}
 }
 
-/* Lowering its priority is the one change that needs no right. */
-static long op_lower_without_privilege(const struct call *call)
+static long op_drop_privilege(const struct call *call)
 {
 	MUST(setrlimit(RLIMIT_RTPRIO, &(struct rlimit){ 0 }));
 	become_user(ALICE);
+	return 0;
+}
+
+/* The holder's priority while a real-time task of root's waits, with the parameter as given. */
+static int lent_to_another_user(const FIXTURE_DATA(inherit) * self, int across_users)
+{
+	const char *parameter = "/sys/module/ksync/parameters/inherit_across_users";
+	char *before = read_text("%s", parameter);
+	int priority;
+
+	MUST(ASK(self->holder, op_drop_privilege, NULL));
+	MUST(write_text(parameter, "%d", across_users));
+	priority = WAITS(self->high, op_acquire, self->mutex) ? priority_of(self->holder->tid) : -1;
+	MUST(write_text(parameter, "%s", before));
+	free(before);
+	return priority;
+}
+
+TEST_F(inherit, another_user_is_lent_nothing)
+{
+	SKIP_UNLESS_ROOT();
+	EXPECT_EQ(NORMAL, lent_to_another_user(self, 0));
+}
+
+TEST_F(inherit, another_user_is_lent_priority_on_request)
+{
+	SKIP_UNLESS_ROOT();
+	EXPECT_EQ(HIGH, lent_to_another_user(self, 1));
+}
+
+/* The holder waits for any of two. A cycle through one of them must not keep its boost alive. */
+TEST_F(inherit, a_wait_for_several_passes_no_boost_on)
+{
+	struct actor *runner = process_at(NORMAL);
+
+	ASSERT_EQ(0, ASK(runner, op_acquire, self->second));
+	ASSERT_EQ(0, ASK(runner, op_acquire, self->plain));
+	ASSERT_TRUE(WAITS(self->holder, op_acquire_any, self->second,
+			  .arg = ITEMS(ITEM(self->second), ITEM(self->plain))));
+	ASSERT_TRUE(boosts(self, self->high));
+	EXPECT_EQ(NORMAL, priority_of(runner->tid));
+}
+
+/* Lowering its priority is the one change that needs no right. */
+static long op_lower_without_privilege(const struct call *call)
+{
+	op_drop_privilege(call);
 	return sched_setparam(0, &(struct sched_param){ .sched_priority = LOW });
 }
 
