@@ -101,6 +101,18 @@ u32 ksync_waitq_allowance(const struct ksync_object *obj)
 	return READ_ONCE(head->wait->poked) ? overtakes_left(head) : 0;
 }
 
+/* The head alone cannot tell: a barrier that has left may have kept the queue unsorted. */
+static bool would_be_head(const struct ksync_waiter *waiter)
+{
+	const struct ksync_waiter *other;
+
+	list_for_each_entry_reverse(other, &waiter->obj->queue, link) {
+		if (!goes_before(waiter, other))
+			return false;
+	}
+	return true;
+}
+
 /* Whether a request, queued or new, can be granted now: 0, -EAGAIN or another error. */
 int ksync_waiter_admit(const struct ksync_waiter *waiter)
 {
@@ -109,7 +121,7 @@ int ksync_waiter_admit(const struct ksync_waiter *waiter)
 
 	lockdep_assert_held(&obj->lock);
 	if (head && head != waiter && !ksync_waiter_passes(waiter) && !overtakes_left(head) &&
-	    (obj->nr_barriers || !goes_before(waiter, head)))
+	    !would_be_head(waiter))
 		return -EAGAIN;
 	return obj->ops->admits(waiter, &obj->load);
 }

@@ -168,6 +168,20 @@ TEST(no_policy_or_bypass_starves_all)
 	EXPECT_EQ(0, actor_result(client));
 }
 
+TEST(a_reader_left_behind_a_writer_is_not_overtaken)
+{
+	struct ksync *rwlock = NEW_OBJECT(KSYNC_RWLOCK, .policy = KSYNC_RW_READER_FIRST);
+	struct actor *writer = actor_process(), *reader = actor_process();
+	struct actor *between = actor_process(), *newcomer = actor_process();
+
+	ASSERT_EQ(0, RUN(op_acquire, rwlock, .flags = KSYNC_SHARED));
+	ASSERT_TRUE(WAITS(writer, op_acquire, rwlock));
+	ASSERT_TRUE(WAITS(between, op_acquire_all, rwlock, .arg = ITEMS(ITEM(rwlock))));
+	ASSERT_TRUE(WAITS(reader, op_acquire, rwlock, .flags = KSYNC_SHARED));
+	actor_kill(between);
+	EXPECT_EQ(-EAGAIN, ASK(newcomer, op_acquire, rwlock, .flags = KSYNC_SHARED | KSYNC_TRY));
+}
+
 TEST(sixty_four_objects_of_every_type)
 {
 	static const struct ksync_attr kinds[] = {

@@ -109,44 +109,31 @@ static bool is_safe(const struct alloc_object *pool)
 	return empty;
 }
 
-/*
- * Whether a newcomer need not queue: by max_bypass, or as a reader that outranks
- * the head. Nobody overtakes a request for several objects.
- */
-static bool may_overtake(const struct allocation *state, const struct alloc_object *obj,
-			 unsigned int thread)
+static bool can_have(const struct alloc_object *obj, unsigned int thread,
+		     const struct alloc_want *want, bool bypass)
 {
-	for (unsigned int i = 0; i < obj->nr_queued; i++) {
-		if (obj->queue[i] != thread && state->requests[obj->queue[i]].mode != ALLOC_ONE)
-			return false;
-	}
-	return obj->attr->max_bypass ||
-	       goes_ahead(obj, &state->requests[thread], &state->requests[obj->queue[0]]);
-}
-
-static bool can_have(const struct allocation *state, unsigned int thread,
-		     const struct alloc_want *want, bool is_new)
-{
-	const struct alloc_object *obj = &state->objects[want->object];
 	const bool is_pool = obj->attr->type == KSYNC_POOL;
 	const bool holders_pass = is_pool || obj->attr->type == KSYNC_RWLOCK;
 	struct alloc_object next = *obj;
 
 	if (obj->queue[0] != thread && !(holders_pass && alloc_holds(obj, thread)) &&
-	    !(is_new && may_overtake(state, obj, thread)))
+	    !(bypass && obj->attr->max_bypass))
 		return false;
 	take(&next, thread, want);
 	return is_within_totals(&next) &&
 	       (!is_pool || obj->attr->flags & KSYNC_NO_AVOIDANCE || is_safe(&next));
 }
 
-unsigned int alloc_ways(const struct allocation *state, unsigned int thread, bool is_new)
+unsigned int alloc_ways(const struct allocation *state, unsigned int thread, bool bypass)
 {
 	const struct alloc_request *request = &state->requests[thread];
 	unsigned int ways = 0;
 
-	for (unsigned int i = 0; i < request->nr_wants; i++)
-		ways |= can_have(state, thread, &request->wants[i], is_new) << i;
+	for (unsigned int i = 0; i < request->nr_wants; i++) {
+		const struct alloc_want *want = &request->wants[i];
+
+		ways |= can_have(&state->objects[want->object], thread, want, bypass) << i;
+	}
 	return request->mode == ALLOC_ALL ? ways == (1U << request->nr_wants) - 1 : ways;
 }
 

@@ -76,9 +76,9 @@ void alloc_enqueue(struct allocation *state, unsigned int thread,
 void alloc_dequeue(struct allocation *state, unsigned int thread);
 /*
  * The ways in which the thread's request can be granted now: bit N for want N
- * of ALLOC_ANY, else bit 0. With is_new, also those open only to a newcomer.
+ * of ALLOC_ANY, else bit 0. With bypass, an object with max_bypass ignores its queue.
  */
-unsigned int alloc_ways(const struct allocation *state, unsigned int thread, bool is_new);
+unsigned int alloc_ways(const struct allocation *state, unsigned int thread, bool bypass);
 void alloc_grant(struct allocation *state, unsigned int thread, unsigned int way);
 /* Ends the thread's whole hold. */
 void alloc_release(struct alloc_object *obj, unsigned int thread);
