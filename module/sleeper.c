@@ -21,22 +21,24 @@ enum handler { NO_HANDLER, RESTARTING_HANDLER, INTERRUPTING_HANDLER };
 /* What the pending signals will do to this call. */
 static enum handler pending_handler(void)
 {
+	/* Only a task itself changes its sighand. */
+	struct sighand_struct *sighand = rcu_dereference_protected(current->sighand, true);
 	enum handler found = NO_HANDLER;
 	sigset_t pending;
 	int sig;
 
-	spin_lock_irq(&current->sighand->siglock);
+	spin_lock_irq(&sighand->siglock);
 	sigorsets(&pending, &current->pending.signal, &current->signal->shared_pending.signal);
 	sigandnsets(&pending, &pending, &current->blocked);
 	for (sig = 1; sig <= _NSIG && found != INTERRUPTING_HANDLER; sig++) {
-		const struct sigaction *action = &current->sighand->action[sig - 1].sa;
+		const struct sigaction *action = &sighand->action[sig - 1].sa;
 
 		if (sigismember(&pending, sig) && action->sa_handler != SIG_DFL &&
 		    action->sa_handler != SIG_IGN)
 			found = action->sa_flags & SA_RESTART ? RESTARTING_HANDLER :
 								INTERRUPTING_HANDLER;
 	}
-	spin_unlock_irq(&current->sighand->siglock);
+	spin_unlock_irq(&sighand->siglock);
 	return found;
 }
 
