@@ -190,7 +190,7 @@ static void add_release(const struct event *event, const char *how)
 
 void add_event(const struct event *event)
 {
-	name_process(event->pid, event->tid == event->pid ? event->comm : "");
+	name_process(event->pid, !event->tid || event->tid == event->pid ? event->comm : "");
 	switch (event->kind) {
 	case EVENT_WAIT:
 		begin_span(span_of(event, WAIT), event, event->time_us);

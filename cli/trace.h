@@ -25,7 +25,7 @@ struct event {
 	bool waited;
 	bool process;			/* about a process hold */
 	bool held;			/* the party holds something of the object afterwards */
-	char comm[COMM_SIZE];		/* empty if unknown */
+	char comm[COMM_SIZE];
 	char name[KSYNC_NAME_MAX + 1];
 };
 

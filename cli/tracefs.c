@@ -110,7 +110,7 @@ uint64_t start_recording(const char *filter, uint64_t buffer_size)
 {
 	/* An instance inherits the global options, and these change the lines' layout. */
 	static const char *const options[] = {
-		"context-info", "record-cmd", "noirq-info", "nolatency-format", "norecord-tgid",
+		"context-info", "norecord-cmd", "noirq-info", "nolatency-format", "norecord-tgid",
 		"noraw", "nohex", "nobin", "nostacktrace", "nouserstacktrace",
 	};
 	const char *instances = find_instances();
@@ -167,20 +167,25 @@ static bool parse_kind(const char *word, enum event_kind *kind)
 	return false;
 }
 
-/* "COMM-TID [CPU] SECONDS: ksync_KIND: KEY=VALUE... name=NAME"; COMM is padded to 16 bytes. */
+/*
+ * "COMM-TID [CPU] SECONDS: ksync_KIND: KEY=VALUE... comm=WORD name=NAME". COMM is padded to
+ * 16 bytes, and is the running task's if the kernel happens to remember it; WORD is the party's.
+ */
 static bool parse_event(char *line, struct event *event)
 {
-	static const char kind_key[] = ": ksync_", name_key[] = " name=";
-	const char *comm = line + strspn(line, " "), *time;
-	char *fields, *name;
+	static const char kind_key[] = ": ksync_", comm_key[] = " comm=", name_key[] = " name=";
+	char *fields, *comm, *name;
+	const char *time;
 
 	time = strchr(line + COMM_SIZE, ']');
 	fields = time ? strstr(time, kind_key) : NULL;
-	name = fields ? strstr(fields, name_key) : NULL;
+	comm = fields ? strstr(fields, comm_key) : NULL;
+	name = comm ? strstr(comm, name_key) : NULL;
 	if (!name || !parse_kind(fields + strlen(kind_key), &event->kind))
 		return false;
 	snprintf(event->name, sizeof(event->name), "%s", name + strlen(name_key));
 	*name = '\0';
+	snprintf(event->comm, sizeof(event->comm), "%s", comm + strlen(comm_key));
 
 	event->time_us = (uint64_t)(strtold(time + 1, NULL) * 1000000 + 0.5L);
 	event->id = (uint64_t)field(fields, " id=");
@@ -193,11 +198,6 @@ static bool parse_event(char *line, struct event *event)
 	event->waited = field(fields, " waited_ns=");
 	event->process = field(fields, " process=");
 	event->held = field(fields, " held=");
-
-	line[COMM_SIZE] = '\0';
-	if (strtol(line + COMM_SIZE + 1, NULL, 10) != event->tid || !strcmp(comm, "<...>"))
-		comm = "";
-	snprintf(event->comm, sizeof(event->comm), "%s", comm);
 	return true;
 }
 

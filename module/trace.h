@@ -14,6 +14,7 @@
 /* What an event says about its party, who need not be the running task. */
 struct ksync_event {
 	const struct ksync_object *obj;
+	char comm[TASK_COMM_LEN];
 	pid_t pid;
 	pid_t tid;
 	bool process;
@@ -64,6 +65,7 @@ DECLARE_EVENT_CLASS(ksync_class,
 		__field(u32, count)
 		__field(u32, held)
 		__field(int, result)
+		__array(char, comm, TASK_COMM_LEN)
 		__string(name, ev->obj->name ?: "")
 	),
 
@@ -78,13 +80,14 @@ DECLARE_EVENT_CLASS(ksync_class,
 		__entry->count = ev->count;
 		__entry->held = ev->held;
 		__entry->result = ev->result;
+		memcpy(__entry->comm, ev->comm, TASK_COMM_LEN);
 		ksync_assign_str(name, ev->obj->name ?: "");
 	),
 
-	TP_printk("id=%u type=%u pid=%d tid=%d process=%d what=%u count=%u held=%u result=%d waited_ns=%llu name=%s",
+	TP_printk("id=%u type=%u pid=%d tid=%d process=%d what=%u count=%u held=%u result=%d waited_ns=%llu comm=%s name=%s",
 		  __entry->id, __entry->type, __entry->pid, __entry->tid, __entry->process,
 		  __entry->what, __entry->count, __entry->held, __entry->result,
-		  __entry->waited_ns, __get_str(name))
+		  __entry->waited_ns, __entry->comm, __get_str(name))
 );
 
 #define KSYNC_EVENT(name) \
