@@ -99,6 +99,21 @@ static void kill_worker(unsigned int worker)
 	finish_kill(worker);
 }
 
+/* Deaths that overlap, and more of them in the time. */
+void kill_several(void)
+{
+	for (unsigned int worker = 0; worker < NR_WORKERS; worker++) {
+		if (one_in(3)) {
+			arena->doomed[worker] = true;
+			kill(pids[worker], SIGKILL);
+		}
+	}
+	for (unsigned int worker = 0; worker < NR_WORKERS; worker++) {
+		if (arena->doomed[worker])
+			finish_kill(worker);
+	}
+}
+
 static bool break_party(const struct snapshot *snapshot, const struct ksync_party *party,
 			unsigned int action)
 {

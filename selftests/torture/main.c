@@ -162,7 +162,7 @@ static void run_round(unsigned int round)
 	alarm(WATCHDOG_S);
 	/* The catalogue comes round in turn, so that a short run misses little. */
 	for (unsigned int i = 0; i < NR_HOT; i++)
-		arena->hot[i] = i >= nr_hot ? arena->hot[i % nr_hot] :
+		arena->hot[i] = i >= nr_hot ? arena->hot[i - nr_hot] :
 				i ? roll(nr_objects) : (arena->seed + round) % nr_objects;
 	arena->calm = round % 4 == 3;
 	arena->frantic = round % 3 == 1;
@@ -173,6 +173,8 @@ static void run_round(unsigned int round)
 		check_workers();
 		feed_waiters();
 		disturb();
+		if (kills && !arena->calm)
+			kill_several();
 	}
 }
 

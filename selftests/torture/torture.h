@@ -240,6 +240,7 @@ void stop_workers(void);
 void continue_workers(void);
 void check_workers(void);
 void disturb(void);
+void kill_several(void);
 
 /* audit.c */
 void feed_waiters(void);

@@ -75,9 +75,12 @@ static void *run_second_thread(void *record)
 static void start_second_thread(void)
 {
 	pthread_t thread;
+	int err = pthread_create(&thread, NULL, run_second_thread, second_thread(worker_of(self)));
 
-	require(!pthread_create(&thread, NULL, run_second_thread, second_thread(worker_of(self))),
-		"cannot start a thread");
+	/* The kernel starts no thread while a sibling is in exec, which is about to end us. */
+	while (err == EAGAIN && self->leaving)
+		pause();
+	require(!err, "cannot start a thread: error %d", err);
 }
 
 static void ignore(int signo)
