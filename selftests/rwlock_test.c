@@ -7,7 +7,7 @@
 #include "harness.h"
 
 #define TO_READ		.flags = KSYNC_SHARED
-#define TRY_TO_READ	.flags = KSYNC_SHARED | KSYNC_TRY
+#define TRY_TO_READ	.flags = (KSYNC_SHARED | KSYNC_TRY)
 
 /* In order of arrival behind a writer: readers in lower case, writers in upper case. */
 #define ARRIVALS	"abCdEf"

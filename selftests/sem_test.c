@@ -138,7 +138,7 @@ static long op_come_and_go(const struct call *call)
 		unsigned int seen;
 
 		MUST(RUN(op_acquire, call->obj, .n = n));
-		seen = *in_use += n;
+		seen = atomic_fetch_add(in_use, n) + n;
 		most = seen > most ? seen : most;
 		if (i % 8 == 0)
 			sched_yield();

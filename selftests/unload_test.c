@@ -12,7 +12,7 @@ static int unload(void)
 
 static int load(void)
 {
-	const int fd = MUST(open(getenv("KSYNC_MODULE"), O_RDONLY));
+	const int fd = MUST(open(getenv("KSYNC_MODULE") ?: "", O_RDONLY));
 	const int ret = syscall(SYS_finit_module, fd, "", 0) ? -errno : 0;
 
 	close(fd);

@@ -103,7 +103,8 @@ static const struct field hand_over_fields[] = {
 				       .attr = { .type = __VA_ARGS__ } }
 #define BY_SETTER	.by_setter = true
 #define WITH(prop)	.also_uses = PROP_BIT(PROP_##prop)
-#define WITH_ITEMS	.also_uses = PROP_BIT(PROP_OWNED) | PROP_BIT(PROP_RWLOCK) | PROP_BIT(PROP_POOL)
+#define WITH_ITEMS	.also_uses = \
+	(PROP_BIT(PROP_OWNED) | PROP_BIT(PROP_RWLOCK) | PROP_BIT(PROP_POOL))
 #define PAST		.flags = KSYNC_DEADLINE, .deadline_ns = 1
 
 unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPLES_MAX])

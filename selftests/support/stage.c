@@ -183,7 +183,7 @@ uint64_t stage_fingerprint(const struct stage *stage)
 	const struct ksync_open_args args = { .name = ptr_to_u64(stage->pointees->new_name) };
 	/* The second is the lowest free descriptor, and shows one that leaked. */
 	const int fds[] = { raw_ioctl(device_fd(), KSYNC_IOC_OPEN, &args), dup(device_fd()) };
-	uint64_t sum = hash(0xcbf29ce484222325ULL, fds, sizeof(fds));
+	uint64_t sum = (uint64_t)(uint32_t)fds[0] << 32 | (uint32_t)fds[1];
 
 	close(fds[0]);
 	close(fds[1]);
