@@ -55,7 +55,7 @@ coverage:
 
 bench:
 	$(call prepare,bench,lib cli tools)
-	$(Q)selftests/bench/run $(ARGS)
+	$(Q)bench/run $(ARGS)
 
 verify:
 	$(Q)scripts/setup verify

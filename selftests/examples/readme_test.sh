@@ -2,8 +2,8 @@
 # SPDX-License-Identifier: MIT
 # Runs the README's examples, which the build takes out of it.
 # shellcheck disable=SC2154
-# shellcheck source=support/tap.sh
-. "${BASH_SOURCE%/*}/support/tap.sh"
+# shellcheck source=../support/tap.sh
+. "${BASH_SOURCE%/*}/../support/tap.sh"
 
 readonly readme=$KSYNC_BUILD/readme
 

@@ -2,8 +2,8 @@
 # SPDX-License-Identifier: MIT
 # ksync put, get and shutdown: nothing is changed, and nothing is lost.
 # shellcheck disable=SC2016,SC2154
-# shellcheck source=support/tap.sh
-. "${BASH_SOURCE%/*}/support/tap.sh"
+# shellcheck source=../support/tap.sh
+. "${BASH_SOURCE%/*}/../support/tap.sh"
 
 test_text_and_binary_come_back_exactly() {
 	printf 'dos\r\n\n\0\377\\n\nlast' >original

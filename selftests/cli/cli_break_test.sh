@@ -2,8 +2,8 @@
 # SPDX-License-Identifier: MIT
 # ksync break and graph, on real deadlocks.
 # shellcheck disable=SC2016,SC2154
-# shellcheck source=support/tap.sh
-. "${BASH_SOURCE%/*}/support/tap.sh"
+# shellcheck source=../support/tap.sh
+. "${BASH_SOURCE%/*}/../support/tap.sh"
 
 stuck_pair() {
 	deadlock "${N}a" "${N}b" --no-detect

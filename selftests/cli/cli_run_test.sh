@@ -2,8 +2,8 @@
 # SPDX-License-Identifier: MIT
 # ksync run, create, rm, wait and post.
 # shellcheck disable=SC2016,SC2154
-# shellcheck source=support/tap.sh
-. "${BASH_SOURCE%/*}/support/tap.sh"
+# shellcheck source=../support/tap.sh
+. "${BASH_SOURCE%/*}/../support/tap.sh"
 
 test_run_becomes_the_command() {
 	ksync run "${N}a" sh -c 'echo $$ "$1"; exit 7' sh -n >pid &

@@ -2,8 +2,8 @@
 # SPDX-License-Identifier: MIT
 # ksync ls, show, top, trace, the help and the completion.
 # shellcheck disable=SC2016,SC2154
-# shellcheck source=support/tap.sh
-. "${BASH_SOURCE%/*}/support/tap.sh"
+# shellcheck source=../support/tap.sh
+. "${BASH_SOURCE%/*}/../support/tap.sh"
 
 need() {
 	command -v "$1" >/dev/null || skip "$1 is not installed"
