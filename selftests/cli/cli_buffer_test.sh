@@ -49,7 +49,7 @@ test_lines_flow_without_delay() {
 	ksync get --all "${N}q" >output &
 	exec 5>input 6<output
 	echo first >&5
-	read -rt "$PATIENCE_SECONDS" -u 6
+	read -rt "$WAIT_LIMIT_SECONDS" -u 6
 	same "$REPLY" first
 
 	# Once its reader has gone, get leaves the queue without taking another.

@@ -41,7 +41,7 @@ int main(int argc, char **argv)
 	while ((len = get_bytes(CALL(NULL, requests), data, sizeof(data))) != -EPIPE) {
 		const struct ksync_msg reply = { .data = ptr_to_u64(data), .size = MUST(len) };
 
-		MUST(RUN(op_acquire, lock, .deadline_ns = now_ns() + PATIENCE_NS));
+		MUST(RUN(op_acquire, lock, .deadline_ns = now_ns() + WAIT_LIMIT_NS));
 		if (len % 4 < 2)
 			MUST(put_batch(CALL(NULL, replies), &reply, 1));
 		else

@@ -175,7 +175,7 @@ TEST_F(inherit, the_boost_ends_with_a_time_out)
 	bool boosted = false;
 
 	/* On a busy machine a short wait can be over before anyone has looked. */
-	for (unsigned int ms = 20; !boosted && ms < PATIENCE_NS / NS_PER_MS; ms *= 4) {
+	for (unsigned int ms = 20; !boosted && ms < WAIT_LIMIT_NS / NS_PER_MS; ms *= 4) {
 		START(self->high, op_acquire, self->mutex, .deadline_ns = after_ms(ms));
 		EVENTUALLY((boosted = priority_of(self->holder->tid) == HIGH) ||
 			   actor_done(self->high));

@@ -45,7 +45,7 @@ static void expect_state(struct actor *actor, unsigned int state)
 	uint64_t before, progress = 0;
 
 	do {
-		const struct timespec deadline = to_timespec(now_ns() + PATIENCE_NS);
+		const struct timespec deadline = to_timespec(now_ns() + WAIT_LIMIT_NS);
 
 		if (await_state(actor, state, &deadline))
 			return;
@@ -176,14 +176,14 @@ long actor_call(struct actor *actor, const struct call *call)
 
 bool actor_waits(const struct actor *actor, struct ksync *obj)
 {
-	struct patience patience = { 0 };
+	struct backoff backoff = { 0 };
 
 	do {
 		if (actor_done(actor))
 			return false;
 		if (queue_position(obj, actor->tid) >= 0)
 			return true;
-	} while (keep_waiting(&patience));
+	} while (keep_waiting(&backoff));
 	log_object(obj);
 	die("actor %d neither returns nor queues", actor->tid);
 }

@@ -6,7 +6,7 @@
 # Its objects' names must start with "$N", so that they can be removed.
 
 shopt -s extglob
-readonly KSFT_SKIP=4 PATIENCE_SECONDS=60 AT_ONCE=3
+readonly KSFT_SKIP=4 WAIT_LIMIT_SECONDS=60 AT_ONCE=3
 readonly GRAPH=/sys/kernel/debug/ksync/graph
 
 fail() {
@@ -61,7 +61,7 @@ ends() {
 }
 
 eventually() {
-	local deadline=$((SECONDS + PATIENCE_SECONDS))
+	local deadline=$((SECONDS + WAIT_LIMIT_SECONDS))
 
 	until "$@"; do
 		((SECONDS < deadline)) || fail "never true: $*" "$(ksync ls "$N*")"
@@ -101,7 +101,7 @@ await_waiters() {
 hold() {
 	[[ -p held ]] || mkfifo held
 	ksync run "$@" -- sh -c 'trap "exit 0" USR1; echo >held; read -r _ <&3' 3<>"$NEVER" &
-	read -rt $PATIENCE_SECONDS <>held || fail "ksync run $* never got there"
+	read -rt $WAIT_LIMIT_SECONDS <>held || fail "ksync run $* never got there"
 }
 
 let_go() {
@@ -113,7 +113,7 @@ let_go() {
 pause_holding() {
 	[[ -p gate ]] || mkfifo gate paused
 	ksync run "$1" -- sh -c 'echo >paused; read -r _ <&3; exec "$@"' sh "${@:2}" 3<>gate &
-	read -rt $PATIENCE_SECONDS <>paused || fail "ksync run $1 never got there"
+	read -rt $WAIT_LIMIT_SECONDS <>paused || fail "ksync run $1 never got there"
 }
 
 resume() {

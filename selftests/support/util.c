@@ -214,19 +214,19 @@ uint32_t random_below(uint64_t *state, uint32_t limit)
 	return ((*state >> 32) * limit) >> 32;
 }
 
-bool keep_waiting(struct patience *patience)
+bool keep_waiting(struct backoff *backoff)
 {
 	struct timespec nap;
 
-	if (!patience->deadline_ns) {
-		patience->deadline_ns = now_ns() + PATIENCE_NS;
-		patience->nap_ns = FIRST_NAP_NS;
-	} else if (now_ns() > patience->deadline_ns) {
+	if (!backoff->deadline_ns) {
+		backoff->deadline_ns = now_ns() + WAIT_LIMIT_NS;
+		backoff->nap_ns = FIRST_NAP_NS;
+	} else if (now_ns() > backoff->deadline_ns) {
 		return false;
-	} else if (patience->nap_ns < LONGEST_NAP_NS) {
-		patience->nap_ns += patience->nap_ns / 2;
+	} else if (backoff->nap_ns < LONGEST_NAP_NS) {
+		backoff->nap_ns += backoff->nap_ns / 2;
 	}
-	nap = to_timespec(patience->nap_ns);
+	nap = to_timespec(backoff->nap_ns);
 	nanosleep(&nap, NULL);
 	return true;
 }

@@ -14,7 +14,7 @@
 #define NS_PER_S	1000000000ULL
 
 /* How long to wait for what must happen. Only a failing test waits this long. */
-#define PATIENCE_NS	(20 * NS_PER_S)
+#define WAIT_LIMIT_NS	(20 * NS_PER_S)
 
 __attribute__((noreturn, format(printf, 1, 2))) void die(const char *fmt, ...);
 long must_succeed(long result, const char *what, const char *file, int line);
@@ -76,22 +76,22 @@ uint64_t random_seed(void);
 /* Advances *state, which can start at any value, and returns a number below limit. */
 uint32_t random_below(uint64_t *state, uint32_t limit);
 
-struct patience {
+struct backoff {
 	uint64_t deadline_ns;
 	uint64_t nap_ns;
 };
 
-/* Naps, a little longer each time. False once PATIENCE_NS have passed. */
-bool keep_waiting(struct patience *patience);
+/* Naps, a little longer each time. False once WAIT_LIMIT_NS have passed. */
+bool keep_waiting(struct backoff *backoff);
 
 /* True as soon as cond is, and false if that takes too long. */
 #define EVENTUALLY(cond) ({						\
-	struct patience patience_ = { 0 };				\
+	struct backoff backoff_ = { 0 };				\
 	bool met_;							\
 									\
 	do {								\
 		met_ = (cond);						\
-	} while (!met_ && keep_waiting(&patience_));			\
+	} while (!met_ && keep_waiting(&backoff_));			\
 	met_;								\
 })
 
