@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
-/* Acquires that go to the kernel. */
+/* Acquires with flags or of several objects, and the ioctl behind every fast acquire. */
 
 #include "internal.h"
 
+/* Turns a caller's flags and deadline into an ioctl's. A distant deadline saturates. */
 int ksync_wait_args(unsigned int flags, const struct timespec *deadline, __u32 *args_flags,
 		    __u64 *deadline_ns)
 {

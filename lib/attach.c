@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * Gives a thread its seat on a handle, at its first operation there.
+ * Attaches a thread to an object's shared page, at its first operation on a handle.
  *
  * A token names a thread, so a forked child must not use its parent's. The table
  * is MADV_WIPEONFORK, which covers a raw clone() too and costs the fast path
@@ -15,7 +15,7 @@
 
 #define MIN_TABLE_LENGTH 256
 
-__thread struct seat_table ksync_seats;
+__thread struct attachment_table ksync_attachments;
 
 static pthread_once_t setup_once = PTHREAD_ONCE_INIT;
 static pthread_key_t exit_key;
@@ -23,9 +23,9 @@ static bool have_exit_key, multiprocessor;
 
 static void free_table(void *unused __attribute__((unused)))
 {
-	if (ksync_seats.seats)
-		munmap(ksync_seats.seats, ksync_seats.length * sizeof(struct seat));
-	ksync_seats = (struct seat_table){ 0 };
+	if (ksync_attachments.entries)
+		munmap(ksync_attachments.entries, ksync_attachments.length * sizeof(struct attachment));
+	ksync_attachments = (struct attachment_table){ 0 };
 }
 
 static void setup(void)
@@ -34,37 +34,37 @@ static void setup(void)
 	multiprocessor = sysconf(_SC_NPROCESSORS_ONLN) > 1;
 }
 
-static struct seat *map_table(size_t size)
+static struct attachment *map_table(size_t size)
 {
-	void *seats = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	void *entries = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
-	if (seats == MAP_FAILED)
-		return seats;
-	if (madvise(seats, size, MADV_WIPEONFORK) || pthread_setspecific(exit_key, &ksync_seats)) {
-		munmap(seats, size);
+	if (entries == MAP_FAILED)
+		return entries;
+	if (madvise(entries, size, MADV_WIPEONFORK) || pthread_setspecific(exit_key, &ksync_attachments)) {
+		munmap(entries, size);
 		return MAP_FAILED;
 	}
-	return seats;
+	return entries;
 }
 
 static bool grow_table(size_t fd)
 {
 	size_t length = MIN_TABLE_LENGTH;
-	struct seat *seats;
+	struct attachment *entries;
 
 	while (length <= fd)
 		length *= 2;
-	if (!have_exit_key || length > SIZE_MAX / sizeof(*seats))
+	if (!have_exit_key || length > SIZE_MAX / sizeof(*entries))
 		return false;
 
-	if (ksync_seats.seats)
-		seats = mremap(ksync_seats.seats, ksync_seats.length * sizeof(*seats),
-			       length * sizeof(*seats), MREMAP_MAYMOVE);
+	if (ksync_attachments.entries)
+		entries = mremap(ksync_attachments.entries, ksync_attachments.length * sizeof(*entries),
+			       length * sizeof(*entries), MREMAP_MAYMOVE);
 	else
-		seats = map_table(length * sizeof(*seats));
-	if (seats == MAP_FAILED)
+		entries = map_table(length * sizeof(*entries));
+	if (entries == MAP_FAILED)
 		return false;
-	ksync_seats = (struct seat_table){ seats, length };
+	ksync_attachments = (struct attachment_table){ entries, length };
 	return true;
 }
 
@@ -108,35 +108,35 @@ static enum path path_for(const struct ksync_attr *attr, bool has_slot)
 	}
 }
 
-/* If anything fails, the seat has no path and the thread uses ioctls on this handle. */
-const struct seat *ksync_attach(struct ksync *obj)
+/* If anything fails, the attachment has no path and the thread uses ioctls on this handle. */
+const struct attachment *ksync_attach(struct ksync *obj)
 {
-	static const struct seat no_seat;
+	static const struct attachment unattached;
 	struct ksync_attach_args args = { .layout = KSYNC_PAGE_LAYOUT };
-	struct seat *seat;
+	struct attachment *att;
 
 	pthread_once(&setup_once, setup);
-	if ((size_t)obj->fd >= ksync_seats.length && !grow_table(obj->fd))
-		return &no_seat;
+	if ((size_t)obj->fd >= ksync_attachments.length && !grow_table(obj->fd))
+		return &unattached;
 
-	seat = &ksync_seats.seats[obj->fd];
-	*seat = (struct seat){ .serial = obj->serial, .may_spin = multiprocessor };
+	att = &ksync_attachments.entries[obj->fd];
+	*att = (struct attachment){ .serial = obj->serial, .may_spin = multiprocessor };
 	if ((obj->attr.flags & KSYNC_ISOLATED) || call(obj->fd, KSYNC_IOC_ATTACH, &args))
-		return seat;
-	seat->page = map_page(obj, args.map_size);
-	if (!seat->page)
-		return seat;
+		return att;
+	att->page = map_page(obj, args.map_size);
+	if (!att->page)
+		return att;
 
 	if (args.slot < KSYNC_SLOTS) {
-		seat->slot = &seat->page->slots[args.slot].word;
-		seat->busy = (args.slot + 1) << KSYNC_WORD_BUSY_SHIFT;
+		att->slot = &att->page->slots[args.slot].word;
+		att->busy = (args.slot + 1) << KSYNC_WORD_BUSY_SHIFT;
 	}
-	seat->token = args.token << KSYNC_WORD_VALUE_SHIFT;
-	seat->cells = (char *)seat->page + args.ring_offset;
-	seat->cell_mask = args.nr_cells - 1;
-	seat->cell_size = args.cell_size;
-	seat->path = path_for(&obj->attr, seat->slot);
-	if (seat->path == PATH_SEM)
-		__atomic_store_n(&obj->permits, &seat->page->state.word, __ATOMIC_RELAXED);
-	return seat;
+	att->token = args.token << KSYNC_WORD_VALUE_SHIFT;
+	att->cells = (char *)att->page + args.ring_offset;
+	att->cell_mask = args.nr_cells - 1;
+	att->cell_size = args.cell_size;
+	att->path = path_for(&obj->attr, att->slot);
+	if (att->path == PATH_SEM)
+		__atomic_store_n(&obj->permits, &att->page->state.word, __ATOMIC_RELAXED);
+	return att;
 }

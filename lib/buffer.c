@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Bounded buffers. */
+/* Bounded buffers: puts and gets on the shared ring, and the ioctls for when those fail. */
 
 #include <sched.h>
 #include <string.h>
@@ -16,47 +16,53 @@ enum miss {
 	MISS_RACE = -3,	  /* another thread is in mid-step */
 };
 
-static __always_inline struct ksync_cell *cell_at(const struct seat *seat, uint32_t position)
+static __always_inline struct ksync_cell *cell_at(const struct attachment *att, uint32_t position)
 {
-	return (struct ksync_cell *)(seat->cells +
-				     (size_t)(position & seat->cell_mask) * seat->cell_size);
+	return (struct ksync_cell *)(att->cells +
+				     (size_t)(position & att->cell_mask) * att->cell_size);
 }
 
-static __always_inline int fast_put(const struct ksync *buf, const struct seat *seat,
+static __always_inline int fast_put(const struct ksync *buf, const struct attachment *att,
 				    const void *msg, size_t len)
 {
-	__u64 *state = &seat->page->state.word;
+	__u64 *state = &att->page->state.word;
 	__u64 word = load_word(state);
 	uint32_t tail = word >> KSYNC_WORD_TURN_SHIFT;
-	uint32_t head = load_word(&seat->page->head.word) >> KSYNC_WORD_VALUE_SHIFT;
-	struct ksync_cell *cell = cell_at(seat, tail);
+	uint32_t head = load_word(&att->page->head.word) >> KSYNC_WORD_VALUE_SHIFT;
+	struct ksync_cell *cell = cell_at(att, tail);
 
 	if ((word & KSYNC_WORD_SLOW) || len > buf->attr.msg_size || !msg)
 		return MISS_KERNEL;
 	if (tail - head == buf->attr.capacity)
 		return MISS_WAIT;
 	if (tail - head > buf->attr.capacity || (word & KSYNC_WORD_VALUE) ||
-	    !swap_word(state, word, word | seat->token))
+	    !swap_word(state, word, word | att->token))
 		return MISS_RACE;
 
 	__atomic_store_n(&cell->len, len, __ATOMIC_RELAXED);
 	memcpy(cell->data, msg, len);
-	if (likely(swap_word(state, word | seat->token, word + KSYNC_WORD_TURN)))
+	if (likely(swap_word(state, word | att->token, word + KSYNC_WORD_TURN)))
 		return 0;
 
-	/* Seized. Pairs with ksync_page_has_straggler(), after which the kernel uses the cell. */
+	/*
+	 * The kernel seized the ring during the copy, and keeps out of this cell until
+	 * the token is gone. Pairs with ksync_page_mid_update().
+	 */
 	__atomic_fetch_and(state, ~KSYNC_WORD_TOKEN, __ATOMIC_RELEASE);
 	return MISS_KERNEL;
 }
 
-/* The copy can be torn only if the head has moved on, and then the commit fails. */
-static __always_inline ssize_t fast_get(const struct ksync *buf, const struct seat *seat, void *msg,
+/*
+ * A producer can overwrite the cell during the copy only after another consumer has
+ * taken the message. The head has then moved, so the swap fails and the copy is dropped.
+ */
+static __always_inline ssize_t fast_get(const struct ksync *buf, const struct attachment *att, void *msg,
 					size_t size)
 {
-	__u64 head = load_word(&seat->page->head.word);
-	__u64 word = load_word(&seat->page->state.word);
+	__u64 head = load_word(&att->page->head.word);
+	__u64 word = load_word(&att->page->state.word);
 	uint32_t position = head >> KSYNC_WORD_VALUE_SHIFT;
-	const struct ksync_cell *cell = cell_at(seat, position);
+	const struct ksync_cell *cell = cell_at(att, position);
 	uint32_t len;
 
 	if (((head | word) & KSYNC_WORD_SLOW) || !msg)
@@ -68,33 +74,36 @@ static __always_inline ssize_t fast_get(const struct ksync *buf, const struct se
 		return MISS_KERNEL;
 
 	memcpy(msg, cell->data, len);
-	if (likely(swap_word(&seat->page->head.word, head, head + (1 << KSYNC_WORD_VALUE_SHIFT))))
+	if (likely(swap_word(&att->page->head.word, head, head + (1 << KSYNC_WORD_VALUE_SHIFT))))
 		return len;
-	/* Leave no trace of another's message beyond the end of ours. */
+	/* Another consumer got this message. Wipe it, as the next may be too short to cover it. */
 	memset(msg, 0, len);
 	return MISS_RACE;
 }
 
-struct patience {
+/* How often one put or get has tried again so far. */
+struct retries {
 	unsigned int spins;
 	unsigned int yields;
 };
 
 /*
- * A thread that is in the way may have been preempted, and with long messages two
- * of one side only undo each other's work. So a caller in no hurry offers its CPU.
+ * Whether to try the fast path again. After a race, a caller with no deadline also
+ * yields its CPU: the thread that it raced with may have been preempted in mid-step.
+ * With long messages it yields at once, since two consumers that spin would keep
+ * copying the same message, and all but one of them in vain.
  */
-static bool worth_retrying(const struct ksync *buf, const struct seat *seat, ssize_t miss,
+static bool worth_retrying(const struct ksync *buf, const struct attachment *att, ssize_t miss,
 			   unsigned int flags, const struct timespec *deadline,
-			   struct patience *patience)
+			   struct retries *retries)
 {
 	bool may_yield = miss == MISS_RACE && !flags && !deadline;
 
 	if (miss == MISS_KERNEL || (miss == MISS_WAIT && flags))
 		return false;
-	if (!(may_yield && buf->attr.msg_size > LONG_MESSAGE) && keep_spinning(seat, &patience->spins))
+	if (!(may_yield && buf->attr.msg_size > LONG_MESSAGE) && keep_spinning(att, &retries->spins))
 		return true;
-	return may_yield && patience->yields++ < MAX_YIELDS && !sched_yield();
+	return may_yield && retries->yields++ < MAX_YIELDS && !sched_yield();
 }
 
 static int transfer(struct ksync *buf, unsigned long request, const void *data, size_t size,
@@ -112,16 +121,16 @@ static int transfer(struct ksync *buf, unsigned long request, const void *data, 
 static __always_inline int put(struct ksync *buf, const void *msg, size_t len, unsigned int flags,
 			       const struct timespec *deadline)
 {
-	const struct seat *seat = seat_of(buf);
-	struct patience patience = { 0 };
+	const struct attachment *att = attachment_of(buf);
+	struct retries retries = { 0 };
 	int ret;
 
-	if (likely(seat->path == PATH_BUFFER && valid_deadline(deadline))) {
+	if (likely(att->path == PATH_BUFFER && valid_deadline(deadline))) {
 		do {
-			ret = fast_put(buf, seat, msg, len);
+			ret = fast_put(buf, att, msg, len);
 			if (likely(!ret))
 				return 0;
-		} while (worth_retrying(buf, seat, ret, flags, deadline, &patience));
+		} while (worth_retrying(buf, att, ret, flags, deadline, &retries));
 	}
 	return transfer(buf, KSYNC_IOC_PUT, msg, len, flags, deadline);
 }
@@ -129,16 +138,16 @@ static __always_inline int put(struct ksync *buf, const void *msg, size_t len, u
 static __always_inline ssize_t get(struct ksync *buf, void *msg, size_t size, unsigned int flags,
 				   const struct timespec *deadline)
 {
-	const struct seat *seat = seat_of(buf);
-	struct patience patience = { 0 };
+	const struct attachment *att = attachment_of(buf);
+	struct retries retries = { 0 };
 	ssize_t ret;
 
-	if (likely(seat->path == PATH_BUFFER && valid_deadline(deadline))) {
+	if (likely(att->path == PATH_BUFFER && valid_deadline(deadline))) {
 		do {
-			ret = fast_get(buf, seat, msg, size);
+			ret = fast_get(buf, att, msg, size);
 			if (likely(ret >= 0))
 				return ret;
-		} while (worth_retrying(buf, seat, ret, flags, deadline, &patience));
+		} while (worth_retrying(buf, att, ret, flags, deadline, &retries));
 	}
 	return transfer(buf, KSYNC_IOC_GET, msg, size, flags, deadline);
 }
@@ -173,8 +182,8 @@ static int batch(struct ksync *buf, unsigned long request, const struct ksync_ms
 		 struct ksync_msg *results, unsigned int nr_msgs, unsigned int flags,
 		 const struct timespec *deadline)
 {
-	const struct seat *seat = seat_of(buf);
-	bool fast = seat->path == PATH_BUFFER && msgs && nr_msgs <= KSYNC_BATCH_MAX &&
+	const struct attachment *att = attachment_of(buf);
+	bool fast = att->path == PATH_BUFFER && msgs && nr_msgs <= KSYNC_BATCH_MAX &&
 		    !(flags & ~KSYNC_TRY) && valid_deadline(deadline);
 	ssize_t ret = MISS_KERNEL;
 	unsigned int done;
@@ -182,8 +191,8 @@ static int batch(struct ksync *buf, unsigned long request, const struct ksync_ms
 	for (done = 0; fast && done < nr_msgs; done++) {
 		const struct ksync_msg *msg = &msgs[done];
 
-		ret = results ? fast_get(buf, seat, data_of(msg), msg->size) :
-				fast_put(buf, seat, data_of(msg), msg->size);
+		ret = results ? fast_get(buf, att, data_of(msg), msg->size) :
+				fast_put(buf, att, data_of(msg), msg->size);
 		if (ret < 0)
 			break;
 		if (results)
@@ -192,7 +201,7 @@ static int batch(struct ksync *buf, unsigned long request, const struct ksync_ms
 	if (!done)
 		return transfer(buf, request, msgs, nr_msgs, flags, deadline);
 	if (done == nr_msgs ||
-	    (ret == MISS_WAIT && !__atomic_load_n(&seat->page->polled, __ATOMIC_RELAXED)))
+	    (ret == MISS_WAIT && !__atomic_load_n(&att->page->polled, __ATOMIC_RELAXED)))
 		return (int)done;
 
 	ret = transfer(buf, request, msgs + done, nr_msgs - done, KSYNC_TRY, NULL);

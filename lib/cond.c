@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Conditions. */
+/* Conditions. Only a signal that finds no waiter stays out of the kernel. */
 
 #include "internal.h"
 
@@ -11,12 +11,15 @@ int ksync_cond_wait(struct ksync *cond, struct ksync *mutex, const struct timesp
 	return err ? err : call(cond->fd, KSYNC_IOC_COND_WAIT, &args);
 }
 
-/* A waiter seizes the word before it lets go of the mutex, so a later holder sees that. */
+/*
+ * The kernel sets KSYNC_WORD_SLOW for a waiter before it releases that waiter's mutex.
+ * So a signaller that has taken the mutex since cannot miss the waiter.
+ */
 static bool nobody_waits(struct ksync *cond)
 {
-	const struct seat *seat = seat_of(cond);
+	const struct attachment *att = attachment_of(cond);
 
-	return seat->path == PATH_COND && !(load_word(&seat->page->state.word) & KSYNC_WORD_SLOW);
+	return att->path == PATH_COND && !(load_word(&att->page->state.word) & KSYNC_WORD_SLOW);
 }
 
 static int send_signal(struct ksync *cond, unsigned int how, int mutex)

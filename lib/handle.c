@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The device and handles. */
+/* Opens and closes handles, and makes the calls that go to the device itself. */
 
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -7,7 +7,10 @@
 
 #include "internal.h"
 
-/* Opened for each call: a descriptor kept in secret would pin the module. */
+/*
+ * Opened for each call. A descriptor that the library kept open would stop rmmod
+ * after the program had closed all its handles.
+ */
 int ksync_open_device(void)
 {
 	int fd = open(KSYNC_DEVICE, O_RDWR | O_CLOEXEC);
@@ -67,7 +70,7 @@ int ksync_open(struct ksync **obj, const char *name, int oflags, const struct ks
 
 	if (!obj)
 		return -EFAULT;
-	/* Every handle is these two already. */
+	/* O_RDWR and O_CLOEXEC are accepted and ignored: every handle has both. */
 	if (oflags & ~(O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC))
 		return -EINVAL;
 	args.flags = (oflags & O_CREAT ? KSYNC_OPEN_CREATE : 0) |
@@ -75,7 +78,7 @@ int ksync_open(struct ksync **obj, const char *name, int oflags, const struct ks
 	if (attr)
 		args.attr = *attr;
 
-	/* First, so that a failure cannot leave a persistent object behind. */
+	/* Allocate before the kernel creates, so that ENOMEM leaves no persistent object. */
 	handle = calloc(1, sizeof(*handle));
 	if (!handle)
 		return -ENOMEM;

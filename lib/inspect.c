@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Looking at objects, and intervening. */
+/* Queries, deadlock reports, breaking a wait or a hold, and tracing. */
 
 #include <stdlib.h>
 #include <unistd.h>
@@ -84,7 +84,7 @@ int ksync_reset_stats(struct ksync *obj)
 	return call(obj->fd, KSYNC_IOC_RESET_STATS, NULL);
 }
 
-/* Only this thread's own wait can change its cycle, so two calls agree. */
+/* Asks for the length, then the cycle. Only a new wait by this thread could change it between. */
 int ksync_explain(struct ksync_edge **edges)
 {
 	struct ksync_explain_args args = { 0 };

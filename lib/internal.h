@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * What the library's files share. <linux/ksync_page.h> has the protocol.
+ * What the library's files share: handles, attachments and access to the page
+ * that an object shares with the kernel. <linux/ksync_page.h> has the protocol.
  *
- * A fast path either succeeds, or changes nothing and leaves the call to the
- * kernel. So only the kernel ever says no.
+ * A fast path either succeeds, or changes nothing and leaves the call to an
+ * ioctl. So a refusal that depends on the object's state comes from the kernel.
  */
 #ifndef KSYNC_INTERNAL_H
 #define KSYNC_INTERNAL_H
@@ -30,7 +31,7 @@ struct ksync {
 	struct ksync_attr attr;
 	struct ksync_page *page; /* mapped by the first thread that attaches */
 	size_t map_size;
-	__u64 *permits; /* its word, for a plain semaphore: that needs no token */
+	__u64 *permits; /* plain semaphore: its word, which any thread can use unattached */
 };
 
 /* Which fast path a thread has on an object. */
@@ -44,29 +45,32 @@ enum path {
 	PATH_COND,
 };
 
-/* What one thread knows of one handle. */
-struct seat {
+/*
+ * What one thread needs for the fast path on one handle. The kernel supplies it
+ * at the thread's first operation there.
+ */
+struct attachment {
 	uint64_t serial;
 	struct ksync_page *page;
-	__u64 *slot; /* NULL if it has none */
+	__u64 *slot; /* the thread's own word in the page, or NULL if it has none */
 	char *cells;
 	uint32_t path;
-	uint32_t token; /* shifted into place */
-	uint32_t busy; /* likewise, its slot number */
+	uint32_t token; /* names the thread in a word; shifted into place */
+	uint32_t busy; /* names its slot in KSYNC_WORD_BUSY; likewise */
 	uint32_t cell_mask;
 	uint32_t cell_size;
 	bool may_spin; /* there is another CPU for the other side to run on */
 };
 
-/* The thread's seats, by descriptor. A forked child finds them zeroed. */
-struct seat_table {
-	struct seat *seats;
+/* The thread's attachments, by descriptor. A forked child finds them zeroed. */
+struct attachment_table {
+	struct attachment *entries;
 	size_t length;
 };
 
-extern __thread struct seat_table ksync_seats __attribute__((tls_model("initial-exec")));
+extern __thread struct attachment_table ksync_attachments __attribute__((tls_model("initial-exec")));
 
-const struct seat *ksync_attach(struct ksync *obj);
+const struct attachment *ksync_attach(struct ksync *obj);
 int ksync_open_device(void);
 int ksync_device_call(unsigned long request, void *args);
 int ksync_wait_args(unsigned int flags, const struct timespec *deadline, __u32 *args_flags,
@@ -77,20 +81,20 @@ int ksync_acquire_ioctl(struct ksync *obj, unsigned int n, const uint64_t *amoun
 #pragma GCC visibility pop
 
 /* NULL before the thread's first operation. It calls nothing, so a fast path needs no frame. */
-static __always_inline const struct seat *find_seat(const struct ksync *obj)
+static __always_inline const struct attachment *find_attachment(const struct ksync *obj)
 {
 	size_t fd = (unsigned int)obj->fd;
 
-	if (likely(fd < ksync_seats.length && ksync_seats.seats[fd].serial == obj->serial))
-		return &ksync_seats.seats[fd];
+	if (likely(fd < ksync_attachments.length && ksync_attachments.entries[fd].serial == obj->serial))
+		return &ksync_attachments.entries[fd];
 	return NULL;
 }
 
-static __always_inline const struct seat *seat_of(struct ksync *obj)
+static __always_inline const struct attachment *attachment_of(struct ksync *obj)
 {
-	const struct seat *seat = find_seat(obj);
+	const struct attachment *att = find_attachment(obj);
 
-	return likely(seat) ? seat : ksync_attach(obj);
+	return likely(att) ? att : ksync_attach(obj);
 }
 
 static inline int call(int fd, unsigned long request, void *args)
@@ -129,13 +133,16 @@ static __always_inline bool word_open(__u64 word)
 	return !(word & KSYNC_WORD_SLOW) && word >= KSYNC_WORD_TURN;
 }
 
-/* The result of an acquire that has just committed. */
-static __always_inline int acquired(const struct seat *seat)
+/* What an acquire returns once its swap has succeeded. */
+static __always_inline int acquired(const struct attachment *att)
 {
-	return __atomic_load_n(&seat->page->abandoned, __ATOMIC_RELAXED) ? KSYNC_ABANDONED : 0;
+	return __atomic_load_n(&att->page->abandoned, __ATOMIC_RELAXED) ? KSYNC_ABANDONED : 0;
 }
 
-/* Tries of a fast path before a caller that may be overtaken anyway enters the kernel. */
+/*
+ * How often a caller retries a fast path before it enters the kernel. It has no
+ * place in the queue meanwhile, so it waits like this only where order may bend.
+ */
 #define SPIN_TRIES 64
 
 static __always_inline void cpu_relax(void)
@@ -148,10 +155,10 @@ static __always_inline void cpu_relax(void)
 }
 
 /* Pauses, and says whether the word is worth another try. */
-static __always_inline bool keep_spinning(const struct seat *seat, unsigned int *tries)
+static __always_inline bool keep_spinning(const struct attachment *att, unsigned int *tries)
 {
-	if (!seat->may_spin || ++*tries > SPIN_TRIES ||
-	    (load_word(&seat->page->state.word) & KSYNC_WORD_SLOW))
+	if (!att->may_spin || ++*tries > SPIN_TRIES ||
+	    (load_word(&att->page->state.word) & KSYNC_WORD_SLOW))
 		return false;
 	cpu_relax();
 	return true;

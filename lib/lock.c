@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Spinlocks, mutexes and rwlocks. */
+/* Spinlocks, mutexes and rwlocks: their fast paths, and the ioctls for when those fail. */
 
 #include "internal.h"
 
@@ -12,32 +12,33 @@ static __always_inline bool word_free(__u64 word)
 	return word_open(word) && !(word & KSYNC_WORD_VALUE);
 }
 
-static __always_inline bool fast_lock(const struct seat *seat)
+static __always_inline bool fast_lock(const struct attachment *att)
 {
-	__u64 *state = &seat->page->state.word;
+	__u64 *state = &att->page->state.word;
 	__u64 word = load_word(state);
 
-	return word_free(word) && swap_word(state, word, word - KSYNC_WORD_TURN + seat->token);
+	return word_free(word) && swap_word(state, word, word - KSYNC_WORD_TURN + att->token);
 }
 
-static __always_inline bool fast_unlock(const struct seat *seat)
+static __always_inline bool fast_unlock(const struct attachment *att)
 {
-	__u64 *state = &seat->page->state.word;
+	__u64 *state = &att->page->state.word;
 	__u64 word = load_word(state);
 
-	return (word & WORD_STATE) == seat->token && swap_word(state, word, word - seat->token);
+	return (word & WORD_STATE) == att->token && swap_word(state, word, word - att->token);
 }
 
 /*
- * Looks at the other side after an intent. Both sides' swap and load are
- * sequentially consistent, so of a reader and a writer at least one sees the other.
+ * A reader announces its intent in its slot and then loads the writers' word; a
+ * writer announces in that word and then loads the slots. The swaps and these loads
+ * are sequentially consistent, so of two that race at least one sees the other.
  */
 static __always_inline __u64 load_other_side(const __u64 *word)
 {
 	return __atomic_load_n(word, __ATOMIC_SEQ_CST);
 }
 
-/* Commits an intent or withdraws it. Either fails if the kernel has dropped it. */
+/* Commits an intent or withdraws it. Both fail if the kernel has seized the word since. */
 static bool settle_intent(__u64 *word, __u64 intent, bool commit)
 {
 	__u64 settled = commit ? intent - KSYNC_WORD_INTENT - KSYNC_WORD_TURN :
@@ -46,7 +47,10 @@ static bool settle_intent(__u64 *word, __u64 intent, bool commit)
 	return swap_word(word, intent, settled) && commit;
 }
 
-/* Whether the slot is empty, and its thread must look at the writer's word to get in. */
+/*
+ * A writer's check of one reader's slot: true if that reader holds nothing. It also
+ * clears the slot's bias, so that the reader's next lock looks for a writer first.
+ */
 static bool close_slot(__u64 *word)
 {
 	__u64 slot = load_other_side(word);
@@ -56,11 +60,11 @@ static bool close_slot(__u64 *word)
 	return !(slot & WORD_STATE);
 }
 
-static bool fast_write_lock(const struct seat *seat)
+static bool fast_write_lock(const struct attachment *att)
 {
-	struct ksync_page *page = seat->page;
+	struct ksync_page *page = att->page;
 	__u64 word = load_word(&page->state.word);
-	__u64 intent = word | KSYNC_WORD_INTENT | seat->token;
+	__u64 intent = word | KSYNC_WORD_INTENT | att->token;
 	uint32_t slot = 0, nr_slots;
 
 	if (!word_free(word) || !swap_word(&page->state.word, word, intent))
@@ -72,34 +76,37 @@ static bool fast_write_lock(const struct seat *seat)
 	return settle_intent(&page->state.word, intent, slot == nr_slots);
 }
 
-/* No writer can be in while the slot is biased, or in use. */
-static __always_inline bool fast_read_again(const struct seat *seat)
+/*
+ * A writer gets in only after it has found this slot empty and cleared its bias. So
+ * while the slot is biased or in use, its thread can read-lock with one swap.
+ */
+static __always_inline bool fast_read_again(const struct attachment *att)
 {
-	__u64 slot = load_word(seat->slot);
+	__u64 slot = load_word(att->slot);
 
 	return word_open(slot) && (slot & KSYNC_WORD_VALUE) &&
 	       (slot & KSYNC_WORD_TOKEN) != KSYNC_WORD_TOKEN &&
-	       swap_word(seat->slot, slot, slot - KSYNC_WORD_TURN + ONE_READ);
+	       swap_word(att->slot, slot, slot - KSYNC_WORD_TURN + ONE_READ);
 }
 
-static bool fast_read_lock(const struct seat *seat)
+static bool fast_read_lock(const struct attachment *att)
 {
-	__u64 slot = load_word(seat->slot);
+	__u64 slot = load_word(att->slot);
 	__u64 intent = slot | KSYNC_WORD_INTENT | KSYNC_WORD_BIASED | ONE_READ;
 	__u64 writers;
 
-	if (!word_free(slot) || !swap_word(seat->slot, slot, intent))
+	if (!word_free(slot) || !swap_word(att->slot, slot, intent))
 		return false;
-	writers = load_other_side(&seat->page->state.word) & WORD_STATE & ~KSYNC_WORD_READERS;
-	return settle_intent(seat->slot, intent, !writers);
+	writers = load_other_side(&att->page->state.word) & WORD_STATE & ~KSYNC_WORD_READERS;
+	return settle_intent(att->slot, intent, !writers);
 }
 
-static __always_inline bool fast_read_unlock(const struct seat *seat)
+static __always_inline bool fast_read_unlock(const struct attachment *att)
 {
-	__u64 slot = load_word(seat->slot);
+	__u64 slot = load_word(att->slot);
 
 	return (slot & KSYNC_WORD_TOKEN) && !(slot & KSYNC_WORD_SLOW) &&
-	       swap_word(seat->slot, slot, slot - ONE_READ);
+	       swap_word(att->slot, slot, slot - ONE_READ);
 }
 
 static bool is_lock(const struct ksync *obj)
@@ -111,20 +118,20 @@ static bool is_lock(const struct ksync *obj)
 static noinline int slow_lock(struct ksync *obj, unsigned int flags,
 			      const struct timespec *deadline)
 {
-	const struct seat *seat = seat_of(obj);
-	/* With strict order a waiter must join the queue first, and spins there. */
-	bool may_linger = obj->attr.max_bypass && !flags;
+	const struct attachment *att = attachment_of(obj);
+	/* Under strict order, retrying here would let later callers queue ahead of this one. */
+	bool may_retry = obj->attr.max_bypass && !flags;
 	unsigned int tries = 0;
 
 	if (!valid_deadline(deadline))
 		return -EINVAL;
-	if (seat->path == PATH_RWLOCK && fast_write_lock(seat))
-		return acquired(seat);
-	if (seat->path == PATH_MUTEX) {
+	if (att->path == PATH_RWLOCK && fast_write_lock(att))
+		return acquired(att);
+	if (att->path == PATH_MUTEX) {
 		do {
-			if (fast_lock(seat))
-				return acquired(seat);
-		} while (may_linger && keep_spinning(seat, &tries));
+			if (fast_lock(att))
+				return acquired(att);
+		} while (may_retry && keep_spinning(att, &tries));
 	}
 	return is_lock(obj) ? ksync_acquire_ioctl(obj, 1, NULL, flags, deadline) : -EOPNOTSUPP;
 }
@@ -132,32 +139,32 @@ static noinline int slow_lock(struct ksync *obj, unsigned int flags,
 static __always_inline int write_lock(struct ksync *obj, unsigned int flags,
 				      const struct timespec *deadline)
 {
-	const struct seat *seat = find_seat(obj);
+	const struct attachment *att = find_attachment(obj);
 
-	if (likely(seat && seat->path == PATH_MUTEX && !deadline && fast_lock(seat)))
-		return acquired(seat);
+	if (likely(att && att->path == PATH_MUTEX && !deadline && fast_lock(att)))
+		return acquired(att);
 	return slow_lock(obj, flags, deadline);
 }
 
 static noinline int slow_read_lock(struct ksync *obj, unsigned int flags,
 				   const struct timespec *deadline)
 {
-	const struct seat *seat = seat_of(obj);
+	const struct attachment *att = attachment_of(obj);
 
-	if (seat->path == PATH_RWLOCK && seat->slot && valid_deadline(deadline) &&
-	    (fast_read_again(seat) || fast_read_lock(seat)))
-		return acquired(seat);
+	if (att->path == PATH_RWLOCK && att->slot && valid_deadline(deadline) &&
+	    (fast_read_again(att) || fast_read_lock(att)))
+		return acquired(att);
 	return ksync_acquire_ioctl(obj, 1, NULL, flags | KSYNC_SHARED, deadline);
 }
 
 static __always_inline int read_lock(struct ksync *obj, unsigned int flags,
 				     const struct timespec *deadline)
 {
-	const struct seat *seat = find_seat(obj);
+	const struct attachment *att = find_attachment(obj);
 
-	if (likely(seat && seat->path == PATH_RWLOCK && seat->slot && !deadline &&
-		   fast_read_again(seat)))
-		return acquired(seat);
+	if (likely(att && att->path == PATH_RWLOCK && att->slot && !deadline &&
+		   fast_read_again(att)))
+		return acquired(att);
 	return slow_read_lock(obj, flags, deadline);
 }
 
@@ -181,11 +188,11 @@ int ksync_tryrdlock(struct ksync *obj)
 	return read_lock(obj, KSYNC_TRY, NULL);
 }
 
-static __always_inline bool fast_release(const struct seat *seat)
+static __always_inline bool fast_release(const struct attachment *att)
 {
-	if (seat->path == PATH_RWLOCK)
-		return (seat->slot && fast_read_unlock(seat)) || fast_unlock(seat);
-	return seat->path == PATH_MUTEX && fast_unlock(seat);
+	if (att->path == PATH_RWLOCK)
+		return (att->slot && fast_read_unlock(att)) || fast_unlock(att);
+	return att->path == PATH_MUTEX && fast_unlock(att);
 }
 
 static noinline int slow_unlock(struct ksync *obj)
@@ -195,9 +202,9 @@ static noinline int slow_unlock(struct ksync *obj)
 
 int ksync_unlock(struct ksync *obj)
 {
-	const struct seat *seat = find_seat(obj);
+	const struct attachment *att = find_attachment(obj);
 
-	return likely(seat && fast_release(seat)) ? 0 : slow_unlock(obj);
+	return likely(att && fast_release(att)) ? 0 : slow_unlock(obj);
 }
 
 int ksync_repaired(struct ksync *obj)
