@@ -1,72 +1,9 @@
 // SPDX-License-Identifier: MIT
-/*
- * Attaches a thread to an object's shared page, at its first operation on a handle.
- *
- * A token names a thread, so a forked child must not use its parent's. The table
- * is MADV_WIPEONFORK, which covers a raw clone() too and costs the fast path
- * nothing.
- */
+/* Attaches a thread to an object's shared page, at its first operation on a handle. */
 
-#include <pthread.h>
 #include <sys/mman.h>
-#include <unistd.h>
 
 #include "internal.h"
-
-#define MIN_TABLE_LENGTH 256
-
-__thread struct attachment_table ksync_attachments;
-
-static pthread_once_t setup_once = PTHREAD_ONCE_INIT;
-static pthread_key_t exit_key;
-static bool have_exit_key, multiprocessor;
-
-static void free_table(void *unused __attribute__((unused)))
-{
-	if (ksync_attachments.entries)
-		munmap(ksync_attachments.entries, ksync_attachments.length * sizeof(struct attachment));
-	ksync_attachments = (struct attachment_table){ 0 };
-}
-
-static void setup(void)
-{
-	have_exit_key = !pthread_key_create(&exit_key, free_table);
-	multiprocessor = sysconf(_SC_NPROCESSORS_ONLN) > 1;
-}
-
-static struct attachment *map_table(size_t size)
-{
-	void *entries = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-
-	if (entries == MAP_FAILED)
-		return entries;
-	if (madvise(entries, size, MADV_WIPEONFORK) || pthread_setspecific(exit_key, &ksync_attachments)) {
-		munmap(entries, size);
-		return MAP_FAILED;
-	}
-	return entries;
-}
-
-static bool grow_table(size_t fd)
-{
-	size_t length = MIN_TABLE_LENGTH;
-	struct attachment *entries;
-
-	while (length <= fd)
-		length *= 2;
-	if (!have_exit_key || length > SIZE_MAX / sizeof(*entries))
-		return false;
-
-	if (ksync_attachments.entries)
-		entries = mremap(ksync_attachments.entries, ksync_attachments.length * sizeof(*entries),
-			       length * sizeof(*entries), MREMAP_MAYMOVE);
-	else
-		entries = map_table(length * sizeof(*entries));
-	if (entries == MAP_FAILED)
-		return false;
-	ksync_attachments = (struct attachment_table){ entries, length };
-	return true;
-}
 
 static struct ksync_page *map_page(struct ksync *obj, size_t size)
 {
@@ -113,14 +50,11 @@ const struct attachment *ksync_attach(struct ksync *obj)
 {
 	static const struct attachment unattached;
 	struct ksync_attach_args args = { .layout = KSYNC_PAGE_LAYOUT };
-	struct attachment *att;
+	struct attachment *att = ksync_table_entry(obj);
 
-	pthread_once(&setup_once, setup);
-	if ((size_t)obj->fd >= ksync_attachments.length && !grow_table(obj->fd))
+	if (!att)
 		return &unattached;
-
-	att = &ksync_attachments.entries[obj->fd];
-	*att = (struct attachment){ .serial = obj->serial, .may_spin = multiprocessor };
+	*att = (struct attachment){ .serial = obj->serial, .may_spin = obj->may_spin };
 	if ((obj->attr.flags & KSYNC_ISOLATED) || call(obj->fd, KSYNC_IOC_ATTACH, &args))
 		return att;
 	att->page = map_page(obj, args.map_size);

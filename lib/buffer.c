@@ -56,8 +56,8 @@ static __always_inline int fast_put(const struct ksync *buf, const struct attach
  * A producer can overwrite the cell during the copy only after another consumer has
  * taken the message. The head has then moved, so the swap fails and the copy is dropped.
  */
-static __always_inline ssize_t fast_get(const struct ksync *buf, const struct attachment *att, void *msg,
-					size_t size)
+static __always_inline ssize_t fast_get(const struct ksync *buf, const struct attachment *att,
+					void *msg, size_t size)
 {
 	__u64 head = load_word(&att->page->head.word);
 	__u64 word = load_word(&att->page->state.word);
@@ -101,7 +101,8 @@ static bool worth_retrying(const struct ksync *buf, const struct attachment *att
 
 	if (miss == MISS_KERNEL || (miss == MISS_WAIT && flags))
 		return false;
-	if (!(may_yield && buf->attr.msg_size > LONG_MESSAGE) && keep_spinning(att, &retries->spins))
+	if (!(may_yield && buf->attr.msg_size > LONG_MESSAGE) &&
+	    keep_spinning(att, &retries->spins))
 		return true;
 	return may_yield && retries->yields++ < MAX_YIELDS && !sched_yield();
 }

@@ -39,7 +39,6 @@ int ksync_get_version(struct ksync_version *version)
 /* On success @handle owns @fd, and on failure it is freed. */
 static int adopt(struct ksync **obj, struct ksync *handle, int fd)
 {
-	static uint64_t last_serial __attribute__((aligned(8)));
 	int err = fd < 0 ? fd : call(fd, KSYNC_IOC_GET_ATTR, &handle->attr);
 
 	if (err) {
@@ -47,7 +46,7 @@ static int adopt(struct ksync **obj, struct ksync *handle, int fd)
 		return err;
 	}
 	handle->fd = fd;
-	handle->serial = __atomic_add_fetch(&last_serial, 1, __ATOMIC_RELAXED);
+	ksync_register_handle(handle);
 	*obj = handle;
 	return 0;
 }
@@ -96,6 +95,7 @@ void ksync_close(struct ksync *obj)
 	if (obj->page)
 		munmap(obj->page, obj->map_size);
 	close(obj->fd);
+	ksync_unregister_handle(obj);
 	free(obj);
 }
 

@@ -28,10 +28,13 @@
 struct ksync {
 	uint64_t serial; /* tells it from earlier handles that had this descriptor */
 	int fd;
+	unsigned int index; /* of its entry in each thread's table */
 	struct ksync_attr attr;
 	struct ksync_page *page; /* mapped by the first thread that attaches */
 	size_t map_size;
 	__u64 *permits; /* plain semaphore: its word, which any thread can use unattached */
+	uint64_t copy_id; /* which copy of the library made it */
+	bool may_spin; /* there is another CPU for the other side to run on */
 };
 
 /* Which fast path a thread has on an object. */
@@ -59,8 +62,8 @@ struct attachment {
 	uint32_t busy; /* names its slot in KSYNC_WORD_BUSY; likewise */
 	uint32_t cell_mask;
 	uint32_t cell_size;
-	bool may_spin; /* there is another CPU for the other side to run on */
-};
+	bool may_spin; /* the handle's */
+} __attribute__((aligned(64))); /* one cache line, found by a shift */
 
 /* The thread's attachments, by descriptor. A forked child finds them zeroed. */
 struct attachment_table {
@@ -68,8 +71,15 @@ struct attachment_table {
 	size_t length;
 };
 
-extern __thread struct attachment_table ksync_attachments __attribute__((tls_model("initial-exec")));
+/*
+ * Not initial-exec: that needs room in static TLS, which a late dlopen() does not get.
+ * mk/library.mk has the flags that make the general model nearly as fast.
+ */
+extern __thread struct attachment_table ksync_attachments;
 
+void ksync_register_handle(struct ksync *obj);
+void ksync_unregister_handle(const struct ksync *obj);
+struct attachment *ksync_table_entry(const struct ksync *obj);
 const struct attachment *ksync_attach(struct ksync *obj);
 int ksync_open_device(void);
 int ksync_device_call(unsigned long request, void *args);
@@ -80,14 +90,20 @@ int ksync_acquire_ioctl(struct ksync *obj, unsigned int n, const uint64_t *amoun
 
 #pragma GCC visibility pop
 
-/* NULL before the thread's first operation. It calls nothing, so a fast path needs no frame. */
+static __always_inline const struct attachment *find_in_table(const struct attachment_table *table,
+							      const struct ksync *obj)
+{
+	size_t index = obj->index;
+
+	if (likely(index < table->length && table->entries[index].serial == obj->serial))
+		return &table->entries[index];
+	return NULL;
+}
+
+/* NULL before the thread's first operation on the handle. */
 static __always_inline const struct attachment *find_attachment(const struct ksync *obj)
 {
-	size_t fd = (unsigned int)obj->fd;
-
-	if (likely(fd < ksync_attachments.length && ksync_attachments.entries[fd].serial == obj->serial))
-		return &ksync_attachments.entries[fd];
-	return NULL;
+	return find_in_table(&ksync_attachments, obj);
 }
 
 static __always_inline const struct attachment *attachment_of(struct ksync *obj)
@@ -130,7 +146,7 @@ static __always_inline bool swap_word(__u64 *word, __u64 expected, __u64 desired
 /* Whether an acquire may use the word: it is published, and has allowance left. */
 static __always_inline bool word_open(__u64 word)
 {
-	return !(word & KSYNC_WORD_SLOW) && word >= KSYNC_WORD_TURN;
+	return likely(!(word & KSYNC_WORD_SLOW)) && likely(word >= KSYNC_WORD_TURN);
 }
 
 /* What an acquire returns once its swap has succeeded. */

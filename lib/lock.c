@@ -9,7 +9,7 @@
 
 static __always_inline bool word_free(__u64 word)
 {
-	return word_open(word) && !(word & KSYNC_WORD_VALUE);
+	return likely(word_open(word)) && likely(!(word & KSYNC_WORD_VALUE));
 }
 
 static __always_inline bool fast_lock(const struct attachment *att)
@@ -17,7 +17,8 @@ static __always_inline bool fast_lock(const struct attachment *att)
 	__u64 *state = &att->page->state.word;
 	__u64 word = load_word(state);
 
-	return word_free(word) && swap_word(state, word, word - KSYNC_WORD_TURN + att->token);
+	return likely(word_free(word)) &&
+	       likely(swap_word(state, word, word - KSYNC_WORD_TURN + att->token));
 }
 
 static __always_inline bool fast_unlock(const struct attachment *att)
@@ -25,7 +26,8 @@ static __always_inline bool fast_unlock(const struct attachment *att)
 	__u64 *state = &att->page->state.word;
 	__u64 word = load_word(state);
 
-	return (word & WORD_STATE) == att->token && swap_word(state, word, word - att->token);
+	return likely((word & WORD_STATE) == att->token) &&
+	       likely(swap_word(state, word, word - att->token));
 }
 
 /*
@@ -190,9 +192,10 @@ int ksync_tryrdlock(struct ksync *obj)
 
 static __always_inline bool fast_release(const struct attachment *att)
 {
-	if (att->path == PATH_RWLOCK)
-		return (att->slot && fast_read_unlock(att)) || fast_unlock(att);
-	return att->path == PATH_MUTEX && fast_unlock(att);
+	if (likely(att->path == PATH_MUTEX))
+		return fast_unlock(att);
+	return att->path == PATH_RWLOCK &&
+	       ((att->slot && fast_read_unlock(att)) || fast_unlock(att));
 }
 
 static noinline int slow_unlock(struct ksync *obj)
