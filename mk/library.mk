@@ -69,7 +69,9 @@ $(LOADING)/musl/libksync.so: $(call objects,lib/*.c,musl) lib/libksync.map
 $(LOADING)/musl/loader: $(call objects,$(LOADER_SOURCES),musl)
 	$(call link,-rdynamic)
 
+include mk/release.mk
+
 # These need tools that exist only for the build machine's own architecture.
-HOST_ONLY_TESTS := $(MUSL_TESTS)
+HOST_ONLY_TESTS := $(MUSL_TESTS) $(PEERS) $(ABI_CHECKED)
 
 selftests: $(SHARED_LIB) $(LOADING_TESTS) $(if $(TARGETS_X86_64),$(HOST_ONLY_TESTS))
