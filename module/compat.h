@@ -1,24 +1,77 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Every difference between the supported kernels. */
+/*
+ * Every difference between the supported kernels.
+ *
+ * Version numbers say little, since enterprise kernels backport. So each choice
+ * follows a macro of the kernel's own, or a KSYNC_HAVE_* that Kbuild defines if
+ * its test in compat_tests.h compiles.
+ */
 #ifndef _KSYNC_COMPAT_H
 #define _KSYNC_COMPAT_H
 
+#include <linux/capability.h>
+#include <linux/cred.h>
+#include <linux/ipc_namespace.h>
 #include <linux/mm.h>
-#include <linux/version.h>
+#include <linux/user_namespace.h>
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
+#include "ksync_features.h"
+
+#ifdef KSYNC_HAVE_VM_FLAGS_SET
+#define ksync_vm_flags_set vm_flags_set
+#else
 static inline void ksync_vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 {
 	vma->vm_flags |= flags;
 }
-#else
-#define ksync_vm_flags_set vm_flags_set
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 10, 0)
-#define ksync_assign_str(field, src) __assign_str(field, src)
-#else
+#ifdef KSYNC_HAVE_ASSIGN_STR_WITHOUT_SOURCE
 #define ksync_assign_str(field, src) do { (void)(src); __assign_str(field); } while (0)
+#else
+#define ksync_assign_str(field, src) __assign_str(field, src)
 #endif
+
+/* What the sched_process_exit tracepoint passes to a probe. */
+#ifdef KSYNC_HAVE_EXIT_GROUP_DEAD
+#define KSYNC_EXIT_PARAMS(task) struct task_struct *task, bool group_dead
+#else
+#define KSYNC_EXIT_PARAMS(task) struct task_struct *task
+#endif
+
+static inline unsigned int ksync_ipc_ns_refs(struct ipc_namespace *ipc_ns)
+{
+#ifdef ns_ref_read
+	return ns_ref_read(ipc_ns);
+#else
+	return refcount_read(&ipc_ns->ns.count);
+#endif
+}
+
+/* Not every kernel has task_euid(). */
+static inline kuid_t ksync_task_euid(struct task_struct *task)
+{
+	return task_cred_xxx(task, euid);
+}
+
+/*
+ * has_capability_noaudit(), which not every kernel exports. Asking under the
+ * task's credentials, rather than reading their bits, gives security modules
+ * their say. Does not sleep.
+ */
+static inline bool ksync_task_capable(struct task_struct *task, int cap)
+{
+	const unsigned int used_privilege = current->flags & PF_SUPERPRIV;
+	const struct cred *theirs = get_task_cred(task);
+	const struct cred *ours = override_creds(theirs);
+	const bool capable = ns_capable_noaudit(&init_user_ns, cap);
+
+	revert_creds(ours);
+	put_cred(theirs);
+	/* Process accounting must not record the other task's privilege as ours. */
+	if (!used_privilege)
+		current->flags &= ~PF_SUPERPRIV;
+	return capable;
+}
 
 #endif /* _KSYNC_COMPAT_H */

@@ -16,6 +16,7 @@
 #include <linux/sched/task.h>
 #include <uapi/linux/sched/types.h>
 
+#include "compat.h"
 #include "mutex.h"
 
 /*
@@ -66,7 +67,7 @@ static int set_sched(struct task_struct *task, struct ksync_sched sched, int nic
 static bool entitled(struct task_struct *task, unsigned int priority)
 {
 	return priority <= task_rlimit(task, RLIMIT_RTPRIO) ||
-	       has_capability_noaudit(task, CAP_SYS_NICE);
+	       ksync_task_capable(task, CAP_SYS_NICE);
 }
 
 /* Whether the thread's parameters are still ours, rather than of its own choosing. */
@@ -139,7 +140,7 @@ static unsigned int lent_priority(const struct ksync_wait *wait, const struct ks
 	if (wait->mode != KSYNC_WAIT_ONE && boost->priority)
 		priority = boost->own.priority;
 	if (!priority || READ_ONCE(inherit_across_users) ||
-	    uid_eq(task_euid(wait->task), task_euid(holder->task)) ||
+	    uid_eq(ksync_task_euid(wait->task), ksync_task_euid(holder->task)) ||
 	    entitled(holder->task, priority))
 		return priority;
 	return 0;

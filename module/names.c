@@ -13,6 +13,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
+#include "compat.h"
 #include "names.h"
 #include "owner.h"
 
@@ -219,7 +220,7 @@ static struct ksync_object *find_orphan(int bucket, bool *again)
 		if (!needs_sweep(ns))
 			continue;
 		*again = true;
-		if (refcount_read(&ns->ipc_ns->ns.count) == 1) {
+		if (ksync_ipc_ns_refs(ns->ipc_ns) == 1) {
 			obj = ksync_object_get(named(ns->names.rb_node));
 			break;
 		}

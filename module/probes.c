@@ -2,8 +2,9 @@
 /*
  * Learns of exit, exec and fork from the scheduler's tracepoints.
  *
- * The probes run for every task on the machine, with preemption off even on
- * PREEMPT_RT. They look the task up and at most queue work.
+ * The probes run for every task on the machine, on some kernels with preemption
+ * off even under PREEMPT_RT, and on others preemptible and outside RCU. So they
+ * look the task up under their own rcu_read_lock(), and at most queue work.
  */
 
 #define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
@@ -13,6 +14,7 @@
 #include <linux/tracepoint.h>
 #include <trace/events/sched.h>
 
+#include "compat.h"
 #include "owner.h"
 #include "probes.h"
 
@@ -24,7 +26,7 @@ static void retire_thread(struct task_struct *task)
 		ksync_owner_retire(thread);
 }
 
-static void probe_exit(void *data, struct task_struct *task)
+static void probe_exit(void *data, KSYNC_EXIT_PARAMS(task))
 {
 	struct ksync_owner *process;
 
@@ -48,10 +50,13 @@ static void probe_exec(void *data, struct task_struct *task, pid_t old_pid,
 
 static void probe_fork(void *data, struct task_struct *parent, struct task_struct *child)
 {
-	struct ksync_owner *thread = ksync_owner_find(parent);
+	struct ksync_owner *thread;
 
+	rcu_read_lock();
+	thread = ksync_owner_find(parent);
 	if (thread)
 		ksync_inherit_forked(thread, child);
+	rcu_read_unlock();
 }
 
 static struct probe {

@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Feature tests for compat.h; no source includes this. Kbuild compiles it once
+ * for each KSYNC_TEST_NAME below, and defines KSYNC_HAVE_NAME if that succeeds.
+ */
+#include <linux/types.h>
+
+#ifdef KSYNC_TEST_VM_FLAGS_SET
+#include <linux/mm.h>
+
+static inline void test(struct vm_area_struct *vma)
+{
+	vm_flags_set(vma, VM_DONTDUMP);
+}
+#endif
+
+#ifdef KSYNC_TEST_ASSIGN_STR_WITHOUT_SOURCE
+#include <linux/stringify.h>
+#include <trace/stages/stage6_event_callback.h>
+
+static inline const char *test(void)
+{
+	return __stringify(__assign_str(field));
+}
+#endif
+
+#ifdef KSYNC_TEST_EXIT_GROUP_DEAD
+#include <trace/events/sched.h>
+
+static inline void test(void (*probe)(void *data, struct task_struct *task, bool group_dead))
+{
+	check_trace_callback_type_sched_process_exit(probe);
+}
+#endif
