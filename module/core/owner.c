@@ -1,0 +1,226 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The table of owners. It is read under RCU, and changed under owners_lock.
+ *
+ * An owner is made on first use, and lasts until its thread exits or execs, or
+ * its process exits; reaper.c takes over from there. Other code takes no
+ * reference: a pointer to an owner is good while one of its holds or waits is.
+ */
+
+#include <linux/hashtable.h>
+#include <linux/idr.h>
+#include <linux/ksync_page.h>
+#include <linux/sched/signal.h>
+#include <linux/sched/task.h>
+#include <linux/slab.h>
+
+#include "core/owner.h"
+#include "core/quota.h"
+
+/* Every exit on the machine looks here, whether or not the task has used ksync. */
+static DEFINE_READ_MOSTLY_HASHTABLE(owners, 12);
+static DEFINE_SPINLOCK(owners_lock);
+static DEFINE_IDA(tokens);
+static atomic64_t last_id;
+
+LIST_HEAD(ksync_owner_extensions);
+static size_t owner_size __ro_after_init = sizeof(struct ksync_owner);
+
+/* Only while the module loads, before there is any owner. */
+void __init ksync_owner_extend(struct ksync_owner_extension *extension)
+{
+	extension->offset = ALIGN(owner_size, sizeof(u64));
+	owner_size = extension->offset + extension->size;
+	list_add_tail(&extension->link, &ksync_owner_extensions);
+}
+
+/*
+ * The living owner of a task_struct or a signal_struct, or NULL. Unless @key is
+ * the caller's own, the result is good only while the caller stays under RCU.
+ */
+struct ksync_owner *ksync_owner_find(const void *key)
+{
+	struct ksync_owner *owner;
+
+	rcu_read_lock();
+	hash_for_each_possible_rcu(owners, owner, node, (unsigned long)key) {
+		if (owner->key == key && !atomic_read(&owner->dead))
+			break;
+	}
+	rcu_read_unlock();
+	return owner;
+}
+
+/*
+ * An exec gives a thread a new owner, and the old one may not have been reaped
+ * yet. Returns such an owner that @match accepts, or NULL. The caller must hold
+ * a lock that keeps a matching owner from being reaped.
+ */
+struct ksync_owner *ksync_owner_before_exec(const struct ksync_owner *thread,
+					    bool (*match)(const struct ksync_owner *earlier))
+{
+	struct ksync_owner *owner;
+
+	rcu_read_lock();
+	hash_for_each_possible_rcu(owners, owner, node, (unsigned long)thread->key) {
+		if (owner->key == thread->key && owner != thread && match(owner))
+			break;
+	}
+	rcu_read_unlock();
+	return owner;
+}
+
+static void owner_release(struct kref *refs)
+{
+	struct ksync_owner *owner = container_of(refs, struct ksync_owner, refs);
+
+	if (!ksync_is_process(owner))
+		kref_put(&owner->process->refs, owner_release);
+	ida_free(&tokens, owner->token);
+	ksync_quota_put(owner->quota);
+	put_pid(owner->pid);
+	put_task_struct(owner->task);
+	kfree(owner);
+}
+
+void ksync_owner_put(struct ksync_owner *owner)
+{
+	kref_put(&owner->refs, owner_release);
+}
+
+/* Makes the current thread's owner, or with no @process the current process's. */
+static struct ksync_owner *owner_alloc(struct ksync_owner *process)
+{
+	struct ksync_owner *owner;
+	int token;
+
+	owner = kzalloc(owner_size, GFP_KERNEL_ACCOUNT);
+	if (!owner)
+		return NULL;
+	owner->quota = ksync_quota_get_current();
+	if (!owner->quota)
+		goto free;
+	token = ida_alloc_range(&tokens, 1, KSYNC_TOKEN_MAX, GFP_KERNEL);
+	if (token < 0)
+		goto put_quota;
+
+	owner->key = process ? (void *)current : current->signal;
+	owner->task = get_task_struct(current);
+	owner->pid = get_pid(process ? task_pid(current) : task_tgid(current));
+	owner->process = process ?: owner;
+	owner->id = atomic64_inc_return(&last_id);
+	owner->token = token;
+	kref_init(&owner->refs);
+	spin_lock_init(&owner->lock);
+	INIT_LIST_HEAD(&owner->holds);
+	INIT_LIST_HEAD(&owner->ranked);
+	INIT_LIST_HEAD(&owner->threads);
+	ksync_call_extensions(init, owner);
+	return owner;
+
+put_quota:
+	ksync_quota_put(owner->quota);
+free:
+	kfree(owner);
+	return NULL;
+}
+
+/* Adds @fresh to the table, unless another thread of the process was first. */
+static struct ksync_owner *owner_add(struct ksync_owner *fresh)
+{
+	struct ksync_owner *owner;
+
+	if (!fresh)
+		return NULL;
+
+	spin_lock(&owners_lock);
+	owner = ksync_owner_find(fresh->key);
+	if (!owner)
+		hash_add_rcu(owners, &fresh->node, (unsigned long)fresh->key);
+	spin_unlock(&owners_lock);
+
+	if (!owner)
+		return fresh;
+	ksync_owner_put(fresh);
+	return owner;
+}
+
+/* The calling thread's owner, made on first use. NULL if memory is short. */
+struct ksync_owner *ksync_current_thread(void)
+{
+	struct ksync_owner *thread = ksync_owner_find(current);
+	struct ksync_owner *process;
+
+	if (likely(thread))
+		return thread;
+
+	process = ksync_owner_find(current->signal) ?: owner_add(owner_alloc(NULL));
+	if (!process)
+		return NULL;
+	thread = owner_alloc(process);
+	if (!thread)
+		return NULL;
+
+	kref_get(&process->refs);
+	spin_lock(&process->lock);
+	list_add_tail(&thread->threads, &process->threads);
+	spin_unlock(&process->lock);
+	return owner_add(thread);
+}
+
+/*
+ * Whether the owner has run its last instruction. pthread_join() can return
+ * before the exit tracepoint fires, so the task has to be asked too.
+ */
+bool ksync_owner_dying(const struct ksync_owner *owner)
+{
+	if (ksync_is_process(owner))
+		return !atomic_read(&owner->task->signal->live);
+	return atomic_read(&owner->dead) || (READ_ONCE(owner->task->flags) & PF_EXITING);
+}
+
+/* Whether a dying owner is a process that exited, and was not killed. */
+bool ksync_owner_left_cleanly(const struct ksync_owner *owner)
+{
+	if (!ksync_is_process(owner))
+		return false;
+	/*
+	 * The caller has seen ->live at zero. do_exit() decrements that, with a full
+	 * barrier, after the exit code has been set; this pairs with it.
+	 */
+	smp_rmb();
+	return !(READ_ONCE(owner->task->signal->group_exit_code) & 0x7f);
+}
+
+/* Takes a dead owner out of its process and the table. Readers under RCU may still have it. */
+void ksync_owner_remove(struct ksync_owner *owner)
+{
+	if (!ksync_is_process(owner)) {
+		spin_lock(&owner->process->lock);
+		list_del(&owner->threads);
+		spin_unlock(&owner->process->lock);
+	}
+	spin_lock(&owners_lock);
+	hash_del_rcu(&owner->node);
+	spin_unlock(&owners_lock);
+}
+
+/* @visit runs under RCU. */
+void ksync_for_each_owner(void (*visit)(struct ksync_owner *owner))
+{
+	struct ksync_owner *owner;
+	int bucket;
+
+	for (bucket = 0; bucket < HASH_SIZE(owners); bucket++) {
+		rcu_read_lock();
+		hlist_for_each_entry_rcu(owner, &owners[bucket], node)
+			visit(owner);
+		rcu_read_unlock();
+		cond_resched();
+	}
+}
+
+void ksync_owners_exit(void)
+{
+	ida_destroy(&tokens);
+}

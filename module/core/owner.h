@@ -1,0 +1,130 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Owners: the threads and processes that hold and wait. */
+#ifndef _KSYNC_CORE_OWNER_H
+#define _KSYNC_CORE_OWNER_H
+
+#include <linux/kref.h>
+#include <linux/pid.h>
+#include <linux/sched.h>
+#include <linux/spinlock.h>
+#include <linux/workqueue.h>
+
+struct ksync_wait;
+
+/**
+ * struct ksync_owner - a thread or a process that has used ksync
+ * @node: in the table of owners
+ * @key: the thread's task_struct, or the process's signal_struct
+ * @task: the thread, or one that the process had. Its reference pins @key.
+ * @pid: the thread's or the process's
+ * @process: the thread's process, with a reference; a process points to itself
+ * @quota: what its holds and waits are charged to
+ * @id: its name in queries; never reused
+ * @token: its name in shared pages; reused once its holds are gone
+ * @refs: one until it has been reaped, and one for each thread of a process
+ * @dead: set once, when it exits or the thread execs
+ * @nr_held: the objects that the kernel knows it to hold. That includes every
+ *	one that somebody waits for, since waiting seizes the object's page.
+ * @waiting: the thread's @wait is not decided yet
+ * @lock: guards @holds, @ranked, @threads and @wait. A process's is taken
+ *	before its threads'.
+ * @holds: all of its holds, idle ones too
+ * @ranked: its holds on ranked objects, highest rank first
+ * @threads: a process's list of threads, or a thread's place in that list
+ * @wait: the thread's wait, if that is for something that can be held
+ * @reap_work: ends its holds after its death
+ * @free_work: drops the first reference, a grace period after that
+ *
+ * The data of each struct ksync_owner_extension follows.
+ */
+struct ksync_owner {
+	struct hlist_node node;
+	const void *key;
+	struct task_struct *task;
+	struct pid *pid;
+	struct ksync_owner *process;
+	struct ksync_quota *quota;
+	u64 id;
+	u32 token;
+	struct kref refs;
+	atomic_t dead;
+	atomic_t nr_held;
+	bool waiting;
+
+	spinlock_t lock;
+	struct list_head holds;
+	struct list_head ranked;
+	struct list_head threads;
+	struct ksync_wait *wait;
+
+	struct work_struct reap_work;
+	struct rcu_work free_work;
+};
+
+/**
+ * struct ksync_owner_extension - data that a higher layer keeps in every owner
+ * @size: of the data, which starts out as zeros
+ * @init: sets up a new owner's data. The owner may be discarded unused.
+ * @forked: the thread has made a child. Must not sleep.
+ * @reaped: the owner is dead, and its holds are gone
+ * @destroy: a grace period has passed since, so nobody can find the owner
+ * @offset: where the data is; set by ksync_owner_extend()
+ * @link: among the extensions
+ *
+ * Each function is optional.
+ */
+struct ksync_owner_extension {
+	size_t size;
+	void (*init)(struct ksync_owner *owner);
+	void (*forked)(struct ksync_owner *thread, struct task_struct *child);
+	void (*reaped)(struct ksync_owner *owner);
+	void (*destroy)(struct ksync_owner *owner);
+	size_t offset;
+	struct list_head link;
+};
+
+extern struct list_head ksync_owner_extensions;
+
+#define ksync_call_extensions(event, ...)					\
+	do {									\
+		struct ksync_owner_extension *ext;				\
+										\
+		list_for_each_entry(ext, &ksync_owner_extensions, link) {	\
+			if (ext->event)						\
+				ext->event(__VA_ARGS__);			\
+		}								\
+	} while (0)
+
+static inline void *ksync_owner_data(const struct ksync_owner *owner,
+				     const struct ksync_owner_extension *extension)
+{
+	return (void *)owner + extension->offset;
+}
+
+static inline struct ksync_owner *ksync_owner_of(const void *data,
+						 const struct ksync_owner_extension *extension)
+{
+	return (void *)data - extension->offset;
+}
+
+static inline bool ksync_is_process(const struct ksync_owner *owner)
+{
+	return owner->process == owner;
+}
+
+void ksync_owner_extend(struct ksync_owner_extension *extension);
+
+struct ksync_owner *ksync_owner_find(const void *key);
+struct ksync_owner *ksync_owner_before_exec(const struct ksync_owner *thread,
+					    bool (*match)(const struct ksync_owner *earlier));
+struct ksync_owner *ksync_current_thread(void);
+bool ksync_owner_dying(const struct ksync_owner *owner);
+bool ksync_owner_left_cleanly(const struct ksync_owner *owner);
+
+/* For the reaper. */
+void ksync_owner_remove(struct ksync_owner *owner);
+void ksync_owner_put(struct ksync_owner *owner);
+void ksync_for_each_owner(void (*visit)(struct ksync_owner *owner));
+void ksync_owners_exit(void);
+
+#endif /* _KSYNC_CORE_OWNER_H */

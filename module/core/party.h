@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Describing a holder or a waiter to user space, which calls either a party. */
+#ifndef _KSYNC_CORE_PARTY_H
+#define _KSYNC_CORE_PARTY_H
+
+#include "core/wait.h"
+
+kuid_t ksync_owner_identify(const struct ksync_owner *owner, char comm[TASK_COMM_LEN]);
+
+/* The object is locked. */
+void ksync_party_of_holder(struct ksync_party *party, const struct ksync_hold *hold);
+void ksync_party_of_waiter(struct ksync_party *party, const struct ksync_waiter *waiter);
+
+#endif /* _KSYNC_CORE_PARTY_H */

@@ -1,0 +1,251 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * An object's queue: the order of its waiters, and the hand-off to the next.
+ * The object's lock guards it.
+ *
+ * The queue is served from its head, by whoever unlocks the object. As a rule a
+ * waiter's request is granted then and there, so that no newcomer can get in
+ * between a release and the waiter's waking up.
+ */
+
+#include <linux/moduleparam.h>
+#include <linux/sched/signal.h>
+
+#include "core/queue.h"
+#include "core/trace.h"
+
+#define SPIN_US_MAX 1000U
+
+static unsigned int spin_us = 50;
+module_param(spin_us, uint, 0644);
+MODULE_PARM_DESC(spin_us, "Longest spin before a sleep, in microseconds (0 to 1000)");
+
+u64 ksync_spin_ns(void)
+{
+	return num_online_cpus() > 1 ? min(READ_ONCE(spin_us), SPIN_US_MAX) * NSEC_PER_USEC : 0;
+}
+
+static bool is_multi(const struct ksync_waiter *waiter)
+{
+	return waiter->wait->mode != KSYNC_WAIT_ONE;
+}
+
+/*
+ * Priority does not move a waiter past a wait for several objects, nor such a wait
+ * past anybody. Otherwise two of them could be in opposite orders in two queues,
+ * and block each other. A negative priority only continues a hold, so it is safe.
+ */
+static bool goes_before(const struct ksync_waiter *waiter, const struct ksync_waiter *other)
+{
+	if (waiter->prio >= other->prio)
+		return false;
+	return waiter->prio < 0 || !(is_multi(waiter) || is_multi(other));
+}
+
+/* Moves a waiter from where it is to where its priority belongs. */
+static void sort_in(struct ksync_waiter *waiter)
+{
+	struct list_head *queue = &waiter->obj->queue;
+
+	while (!list_is_first(&waiter->link, queue) &&
+	       goes_before(waiter, list_prev_entry(waiter, link)))
+		list_move_tail(&waiter->link, waiter->link.prev);
+	while (!list_is_last(&waiter->link, queue) &&
+	       goes_before(list_next_entry(waiter, link), waiter))
+		list_move(&waiter->link, waiter->link.next);
+}
+
+void ksync_waiter_enqueue(struct ksync_waiter *waiter)
+{
+	struct ksync_object *obj = waiter->obj;
+
+	lockdep_assert_held(&obj->lock);
+	if (obj->ops->queue_prio)
+		waiter->prio = obj->ops->queue_prio(waiter);
+	list_add_tail(&waiter->link, &obj->queue);
+	sort_in(waiter);
+	obj->nr_waiters++;
+	obj->nr_multi_waiters += is_multi(waiter);
+	ksync_trace_waiter(wait, waiter, 0, 0);
+}
+
+void ksync_waiter_dequeue(struct ksync_waiter *waiter)
+{
+	struct ksync_object *obj = waiter->obj;
+
+	lockdep_assert_held(&obj->lock);
+	list_del_init(&waiter->link);
+	obj->nr_waiters--;
+	obj->nr_multi_waiters -= is_multi(waiter);
+}
+
+void ksync_waiter_requeue(struct ksync_waiter *waiter, int prio)
+{
+	lockdep_assert_held(&waiter->obj->lock);
+	waiter->prio = prio;
+	sort_in(waiter);
+}
+
+void ksync_waiter_overtaken(struct ksync_waiter *waiter, u32 times)
+{
+	struct ksync_wait_counters *waits = waiter->obj->stats.waits;
+
+	waiter->overtaken += times;
+	waits->overtaken_max = max_t(u64, waits->overtaken_max, waiter->overtaken);
+}
+
+/* How many more newcomers may overtake the head. */
+u32 ksync_overtakes_left(const struct ksync_waiter *head)
+{
+	const struct ksync_object *obj = head->obj;
+
+	if (obj->nr_multi_waiters || head->prio < 0)
+		return 0;
+	return obj->attr.max_bypass - min(head->overtaken, obj->attr.max_bypass);
+}
+
+/*
+ * How many of them may do so on the fast path. A release there wakes nobody, so
+ * none, unless the head has been invited and will come to look by itself.
+ */
+u32 ksync_queue_allowance(const struct ksync_object *obj)
+{
+	const struct ksync_waiter *head = ksync_queue_head(obj);
+
+	return ksync_wait_invited(head->wait) ? ksync_overtakes_left(head) : 0;
+}
+
+/*
+ * Whether a newcomer's priority would take it to the head. It is compared with
+ * every waiter, since a wait for several objects may have left the queue unsorted.
+ */
+static bool would_be_head(const struct ksync_waiter *waiter)
+{
+	const struct ksync_waiter *other;
+
+	list_for_each_entry_reverse(other, &waiter->obj->queue, link) {
+		if (!goes_before(waiter, other))
+			return false;
+	}
+	return true;
+}
+
+/* Whether a request, queued or new, can be granted now: 0, -EAGAIN or another error. */
+int ksync_waiter_admit(const struct ksync_waiter *waiter)
+{
+	const struct ksync_object *obj = waiter->obj;
+	const struct ksync_waiter *head = ksync_queue_head(obj);
+
+	lockdep_assert_held(&obj->lock);
+	if (head && head != waiter && !ksync_waiter_passes(waiter) &&
+	    !ksync_overtakes_left(head) && !would_be_head(waiter))
+		return -EAGAIN;
+	return obj->ops->admits(waiter, &obj->usage);
+}
+
+static int grant(struct ksync_waiter *waiter, u64 waited_ns)
+{
+	struct ksync_object *obj = waiter->obj;
+
+	obj->ops->grant(waiter);
+	waiter->granted = true;
+	ksync_object_count(obj, 1);
+	ksync_trace_waiter(grant, waiter, obj->abandoned, waited_ns);
+	return obj->abandoned ? KSYNC_ABANDONED : 0;
+}
+
+/* Grants an admitted request that never queued. */
+int ksync_waiter_take(struct ksync_waiter *waiter)
+{
+	struct ksync_object *obj = waiter->obj;
+
+	if (obj->nr_waiters && obj->attr.max_bypass)
+		ksync_waiter_overtaken(ksync_queue_head(obj), 1);
+	return grant(waiter, 0);
+}
+
+/* Grants a queued request. The caller has claimed its wait. */
+int ksync_waiter_grant(struct ksync_waiter *waiter)
+{
+	struct ksync_object *obj = waiter->obj;
+	ktime_t since = waiter->wait->since;
+	ktime_t now = ktime_get();
+
+	obj->worth_spinning = now - max(since, obj->served_at) < 4 * ksync_spin_ns();
+	obj->served_at = now;
+	ksync_stats_waited(&obj->stats, now - since);
+	ksync_waiter_dequeue(waiter);
+	return grant(waiter, now - since);
+}
+
+/* Fails a queued waiter's wait, unless that was claimed first. It stays in the queue. */
+bool ksync_waiter_refuse(struct ksync_waiter *waiter, int err)
+{
+	lockdep_assert_held(&waiter->obj->lock);
+	if (!ksync_wait_claim(waiter->wait))
+		return false;
+	ksync_wait_complete(waiter->wait, waiter, err);
+	return true;
+}
+
+/*
+ * Hands the object to a queued waiter, unless its wait was claimed first. Either
+ * way it leaves the queue. A thread that is being killed gets nothing: it would
+ * take what it got to the grave, or abandon a lock that it never used. A hand-off
+ * is the exception, as its receiver has to pass the object on itself.
+ */
+bool ksync_waiter_serve(struct ksync_waiter *waiter)
+{
+	struct ksync_wait *wait = waiter->wait;
+
+	if (fatal_signal_pending(wait->thread->task) && waiter->prio != KSYNC_PRIO_HANDOFF)
+		ksync_waiter_refuse(waiter, -EINTR);
+	if (!ksync_wait_claim(wait)) {
+		ksync_waiter_dequeue(waiter);
+		return false;
+	}
+	ksync_wait_complete(wait, waiter, ksync_waiter_grant(waiter));
+	return true;
+}
+
+/* Grants or refuses the request if it can. Returns whether the waiter has left the queue. */
+static bool offer(struct ksync_waiter *waiter)
+{
+	struct ksync_object *obj = waiter->obj;
+	struct ksync_wait *wait = waiter->wait;
+	int err = ksync_wait_undecided(wait) ? obj->ops->admits(waiter, &obj->usage) : -ECANCELED;
+
+	if (err == -EAGAIN)
+		return false;
+	if (err) {
+		ksync_waiter_refuse(waiter, err);
+		ksync_waiter_dequeue(waiter);
+		return true;
+	}
+	if (wait->ops->accepts && !wait->ops->accepts(waiter))
+		return false;
+	ksync_waiter_serve(waiter);
+	return true;
+}
+
+/* Serves the queue in order until a waiter has to stay, and after that those who may pass. */
+void ksync_queue_dispatch(struct ksync_object *obj)
+{
+	struct ksync_waiter *waiter, *next;
+	bool blocked = false;
+
+	lockdep_assert_held(&obj->lock);
+	list_for_each_entry_safe(waiter, next, &obj->queue, link) {
+		/*
+		 * A holder may pass. If another thread of its process then releases the
+		 * hold, let it still pass: suddenly being stuck behind others could
+		 * close a deadlock, and no new wait would set off a search for it.
+		 */
+		waiter->may_pass = ksync_waiter_passes(waiter);
+		if ((!blocked || waiter->may_pass) && !offer(waiter))
+			blocked = true;
+		if (list_is_head(&next->link, &obj->queue) || (blocked && !obj->ops->holders_pass))
+			break;
+		cond_resched();
+	}
+}

@@ -1,0 +1,15 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Cleaning up after threads and processes that have died. */
+#ifndef _KSYNC_CORE_REAPER_H
+#define _KSYNC_CORE_REAPER_H
+
+#include "core/owner.h"
+
+/* For short clean-up work. It is flushed when the module is unloaded. */
+extern struct workqueue_struct *ksync_wq;
+
+int ksync_reaper_init(void);
+void ksync_reaper_exit(void);
+void ksync_owner_retire(struct ksync_owner *owner);
+
+#endif /* _KSYNC_CORE_REAPER_H */

@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Learns of exit, exec and fork from the scheduler's tracepoints.
+ *
+ * The handlers run for every task on the machine, on most kernels with preemption
+ * off, even under PREEMPT_RT. So they take no sleeping lock: they look the task up
+ * under RCU, and at most queue work.
+ */
+
+#define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
+
+#include <linux/binfmts.h>
+#include <linux/sched/signal.h>
+#include <linux/tracepoint.h>
+#include <trace/events/sched.h>
+
+#include "compat.h"
+#include "core/hooks.h"
+#include "core/reaper.h"
+#include "core/task_events.h"
+
+static void retire_thread(struct task_struct *task)
+{
+	struct ksync_owner *thread = ksync_owner_find(task);
+
+	if (thread)
+		ksync_owner_retire(thread);
+}
+
+static void on_exit(void *data, KSYNC_EXIT_PARAMS(task))
+{
+	struct ksync_owner *process;
+
+	rcu_read_lock();
+	process = ksync_owner_find(task->signal);
+	if (process && ksync_owner_dying(process))
+		ksync_owner_retire(process);
+	else if (process && atomic_read(&process->nr_held))
+		/* This may have been its last thread that was free to release them. */
+		ksync_detector->recheck(process);
+	retire_thread(task);
+	rcu_read_unlock();
+}
+
+static void on_exec(void *data, struct task_struct *task, pid_t old_pid,
+		    struct linux_binprm *bprm)
+{
+	rcu_read_lock();
+	retire_thread(task);
+	rcu_read_unlock();
+}
+
+static void on_fork(void *data, struct task_struct *parent, struct task_struct *child)
+{
+	struct ksync_owner *thread;
+
+	rcu_read_lock();
+	thread = ksync_owner_find(parent);
+	if (thread)
+		ksync_call_extensions(forked, thread, child);
+	rcu_read_unlock();
+}
+
+static struct handler {
+	const char *name;
+	void *func;
+	struct tracepoint *tracepoint;
+} handlers[] = {
+	{ "sched_process_exit", on_exit },
+	{ "sched_process_exec", on_exec },
+	{ "sched_process_fork", on_fork },
+};
+
+/* These tracepoints are not exported, so they are found by name. */
+static void match_tracepoint(struct tracepoint *tracepoint, void *data)
+{
+	struct handler *handler = data;
+
+	if (!strcmp(tracepoint->name, handler->name))
+		handler->tracepoint = tracepoint;
+}
+
+static void unregister_handlers(int count)
+{
+	while (count--)
+		tracepoint_probe_unregister(handlers[count].tracepoint, handlers[count].func, NULL);
+	tracepoint_synchronize_unregister();
+}
+
+int ksync_task_events_init(void)
+{
+	int i, err;
+
+	/* A kernel that changes a prototype must fail the build, not the call. */
+	check_trace_callback_type_sched_process_exit(on_exit);
+	check_trace_callback_type_sched_process_exec(on_exec);
+	check_trace_callback_type_sched_process_fork(on_fork);
+
+	for (i = 0; i < ARRAY_SIZE(handlers); i++) {
+		for_each_kernel_tracepoint(match_tracepoint, &handlers[i]);
+		err = -ENOENT;
+		if (handlers[i].tracepoint)
+			err = tracepoint_probe_register(handlers[i].tracepoint, handlers[i].func,
+							NULL);
+		if (err) {
+			pr_err("cannot attach to tracepoint %s: %d\n", handlers[i].name, err);
+			unregister_handlers(i);
+			return err;
+		}
+	}
+	return 0;
+}
+
+void ksync_task_events_exit(void)
+{
+	unregister_handlers(ARRAY_SIZE(handlers));
+}

@@ -1,8 +1,0 @@
-/* SPDX-License-Identifier: GPL-2.0 */
-#ifndef _KSYNC_DEBUGFS_H
-#define _KSYNC_DEBUGFS_H
-
-void ksync_debugfs_init(void);
-void ksync_debugfs_exit(void);
-
-#endif /* _KSYNC_DEBUGFS_H */

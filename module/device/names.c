@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Taking names from user space, giving them to objects, and taking them away.
+ * core/namespace.c has the trees, and their lock.
+ */
+
+#include <linux/slab.h>
+#include <linux/uaccess.h>
+
+#include "core/locking.h"
+#include "core/namespace.h"
+#include "core/reaper.h"
+#include "device/names.h"
+
+#define SWEEP_INTERVAL (2 * HZ)
+
+static void sweep(struct work_struct *work);
+static DECLARE_DEFERRABLE_WORK(sweep_work, sweep);
+
+/* Returns a valid name to kfree(), or an error. */
+char *ksync_name_from_user(u64 ptr)
+{
+	char *name = kmalloc(KSYNC_NAME_MAX + 1, GFP_KERNEL);
+	long len;
+
+	if (!name)
+		return ERR_PTR(-ENOMEM);
+	len = strncpy_from_user(name, u64_to_user_ptr(ptr), KSYNC_NAME_MAX + 1);
+	if (len > KSYNC_NAME_MAX)
+		len = -ENAMETOOLONG;
+	else if (!len || (len > 0 && !ksync_name_printable(name)))
+		len = -EINVAL;
+	if (len > 0)
+		return name;
+	kfree(name);
+	return ERR_PTR(len);
+}
+
+/* -EEXIST: another object has the name. */
+int ksync_name_link(struct ksync_object *obj)
+{
+	int err = ksync_name_add(obj);
+
+	if (!err && (obj->attr.flags & KSYNC_PERSIST) && ksync_namespace_can_empty(obj->ns))
+		queue_delayed_work(ksync_wq, &sweep_work, SWEEP_INTERVAL);
+	return err;
+}
+
+/* Returns whether the object still had its name. */
+bool ksync_name_unlink(struct ksync_object *obj)
+{
+	bool linked = ksync_name_remove(obj);
+
+	/* If only the name kept the object in use, the unlock ends its life. */
+	ksync_object_lock(obj);
+	ksync_object_unlock(obj);
+	return linked;
+}
+
+/*
+ * Once the last process has left an IPC namespace, nobody can unlink its persistent
+ * objects, and a module is not told when that happens. So poll, for as long as a
+ * namespace that can empty has such objects.
+ */
+static void sweep(struct work_struct *work)
+{
+	struct ksync_object *obj;
+	unsigned int cursor = 0;
+	bool again = false;
+
+	while ((obj = ksync_name_find_orphan(&cursor, &again))) {
+		ksync_name_unlink(obj);
+		ksync_object_put(obj);
+		cond_resched();
+	}
+	if (again)
+		queue_delayed_work(ksync_wq, &sweep_work, SWEEP_INTERVAL);
+}
+
+void ksync_names_exit(void)
+{
+	cancel_delayed_work_sync(&sweep_work);
+}

@@ -1,0 +1,171 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Signalling a condition, with both it and its waiters' mutex locked.
+ *
+ * A signal moves a waiter to the mutex's queue and wakes nobody, so a broadcast
+ * causes no stampede. The three disciplines differ only in where in that queue
+ * the waiter goes, and in what the signaller does next.
+ */
+
+#include <linux/file.h>
+
+#include "core/hooks.h"
+#include "core/locking.h"
+#include "types/cond/cond.h"
+
+static struct ksync_cond_waiter *cond_waiter_of(struct ksync_waiter *waiter)
+{
+	return container_of(waiter, struct ksync_cond_waiter, on_cond);
+}
+
+/* The mutex that the waiters use, or NULL if there are none. */
+static struct ksync_object *waiters_mutex(struct ksync_object *cond)
+{
+	struct ksync_waiter *head = ksync_queue_head(cond);
+
+	return head ? cond_waiter_of(head)->reacquire.waiter.obj : NULL;
+}
+
+struct file *ksync_monitor_fget(int mutex_fd)
+{
+	struct file *file = ksync_handle_fget(mutex_fd);
+	struct ksync_object *obj;
+
+	if (!file)
+		return ERR_PTR(-EBADF);
+	obj = file->private_data;
+	if (obj->attr.type == KSYNC_MUTEX)
+		return file;
+	fput(file);
+	return ERR_PTR(-EINVAL);
+}
+
+/* Locks both, even when it returns -EINVAL: the condition's waiters use another mutex. */
+int ksync_monitor_lock(struct ksync_object *cond, struct ksync_object *mutex)
+{
+	ksync_object_lock(cond);
+	ksync_object_lock(mutex);
+	return cond->nr_waiters && waiters_mutex(cond) != mutex ? -EINVAL : 0;
+}
+
+void ksync_monitor_unlock(struct ksync_object *cond, struct ksync_object *mutex)
+{
+	ksync_object_unlock_nested(mutex);
+	ksync_object_unlock(cond);
+	ksync_object_follow_up(mutex);
+}
+
+void ksync_cond_grant(struct ksync_waiter *waiter)
+{
+	struct ksync_reacquire *reacquire = &cond_waiter_of(waiter)->reacquire;
+	unsigned int how = ksync_cond(waiter->obj)->how;
+	int prio = ksync_signal_hands_over(how) ? KSYNC_PRIO_HANDOFF : KSYNC_PRIO_NORMAL;
+
+	cond_waiter_of(waiter)->how = how;
+	/* A waiter whose deadline has passed is in the mutex's queue already. */
+	if (!ksync_reacquire_unpark(reacquire, prio) && ksync_waiter_queued(&reacquire->waiter) &&
+	    prio < 0)
+		ksync_waiter_requeue(&reacquire->waiter, prio);
+}
+
+/* Needs the condition locked, and its waiters' mutex. */
+static void send(struct ksync_object *obj, unsigned int how)
+{
+	struct ksync_cond *cond = ksync_cond(obj);
+
+	cond->how = how;
+	while (obj->nr_waiters) {
+		if (ksync_waiter_serve(ksync_queue_head(obj)) && how != KSYNC_SIGNAL_BROADCAST)
+			return;
+		cond_resched();
+	}
+	cond->nr_unheard++;
+	cond->nr_unheard_handoffs += ksync_signal_hands_over(how);
+	cond->waiter_away = false;
+}
+
+void ksync_signal_and_continue(struct ksync_object *cond, unsigned int how)
+{
+	struct ksync_object *mutex;
+
+	ksync_object_lock(cond);
+	mutex = waiters_mutex(cond);
+	if (!mutex) {
+		send(cond, how);
+		ksync_object_unlock(cond);
+		return;
+	}
+	ksync_object_lock(ksync_object_get(mutex));
+	send(cond, how);
+	ksync_monitor_unlock(cond, mutex);
+	ksync_object_put(mutex);
+}
+
+/* Locks both, also on failure, and returns the caller's hold on the mutex. */
+static struct ksync_hold *lock_as_holder(struct ksync_object *cond, struct ksync_object *mutex)
+{
+	int err = ksync_monitor_lock(cond, mutex);
+
+	return err ? ERR_PTR(err) : ksync_caller_hold(mutex);
+}
+
+int ksync_signal_and_leave(struct ksync_object *cond, struct ksync_object *mutex)
+{
+	struct ksync_hold *hold = lock_as_holder(cond, mutex);
+
+	if (!IS_ERR(hold)) {
+		send(cond, KSYNC_SIGNAL_LEAVE);
+		ksync_hold_release(hold, 1);
+	}
+	ksync_monitor_unlock(cond, mutex);
+	return PTR_ERR_OR_ZERO(hold);
+}
+
+static int signal_and_wait(struct ksync_object *cond, struct ksync_object *mutex)
+{
+	struct ksync_hold *hold = lock_as_holder(cond, mutex);
+	struct ksync_reacquire reacquire;
+	bool lent = false;
+	int ret;
+
+	ret = PTR_ERR_OR_ZERO(hold) ?: ksync_reacquire_prepare(&reacquire, hold);
+	if (!ret) {
+		lent = cond->nr_waiters;
+		send(cond, KSYNC_SIGNAL_WAIT);
+		ret = mutex->abandoned ? KSYNC_ABANDONED : 0;
+	}
+	if (lent) {
+		ksync_hold_release(hold, 1);
+		ksync_reacquire_park(&reacquire);
+		ksync_reacquire_unpark(&reacquire, KSYNC_PRIO_URGENT);
+	}
+	ksync_monitor_unlock(cond, mutex);
+	return lent ? ksync_reacquire_finish(&reacquire) : ret;
+}
+
+int ksync_cond_signal(struct ksync_object *cond, struct ksync_args uargs)
+{
+	struct ksync_signal_args args;
+	struct file *mutex;
+	int ret;
+
+	ret = ksync_args_read(uargs, &args, sizeof(args));
+	if (ret)
+		return ret;
+	if (!ksync_signal_hands_over(args.how)) {
+		if (args.how > KSYNC_SIGNAL_BROADCAST || args.mutex)
+			return -EINVAL;
+		ksync_signal_and_continue(cond, args.how);
+		return 0;
+	}
+
+	mutex = ksync_monitor_fget(args.mutex);
+	if (IS_ERR(mutex))
+		return PTR_ERR(mutex);
+	if (args.how == KSYNC_SIGNAL_WAIT)
+		ret = signal_and_wait(cond, mutex->private_data);
+	else
+		ret = ksync_signal_and_leave(cond, mutex->private_data);
+	fput(mutex);
+	return ret;
+}

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The mutex: an exclusive lock that a thread can also let go of for the length of
+ * a condition wait. The object's lock guards everything here.
+ */
+
+#include "core/hooks.h"
+#include "types/mutex.h"
+#include "types/types.h"
+
+static_assert(sizeof(struct ksync_mutex) <= KSYNC_SMALL_OBJECT_SIZE);
+
+/* Does all that can fail, so that the thread is sure to be able to get @hold back. */
+int ksync_reacquire_prepare(struct ksync_reacquire *reacquire, struct ksync_hold *hold)
+{
+	struct ksync_object *obj = hold->obj;
+
+	lockdep_assert_held(&obj->lock);
+	ksync_blocking_init(&reacquire->blocking, KSYNC_UNREFUSABLE | KSYNC_UNCHARGED, 0);
+	if (obj->worth_spinning)
+		reacquire->blocking.activity = KSYNC_ROUSED;
+	ksync_wait_add(&reacquire->blocking.wait, &reacquire->waiter, obj);
+	reacquire->waiter.hold = hold;
+	reacquire->waiter.what = KSYNC_WHAT_EXCLUSIVE;
+	INIT_LIST_HEAD(&reacquire->parked_link);
+	reacquire->nr_abandons = ksync_mutex(obj)->nr_abandons;
+	return ksync_wait_begin(&reacquire->blocking.wait);
+}
+
+void ksync_reacquire_park(struct ksync_reacquire *reacquire)
+{
+	struct ksync_object *obj = reacquire->waiter.obj;
+
+	lockdep_assert_held(&obj->lock);
+	ksync_wait_announce(&reacquire->blocking.wait);
+	list_add_tail(&reacquire->parked_link, &ksync_mutex(obj)->parked);
+}
+
+/* Puts the wait in the mutex's queue. Returns false if it was no longer parked. */
+bool ksync_reacquire_unpark(struct ksync_reacquire *reacquire, int prio)
+{
+	struct ksync_wait *wait = &reacquire->blocking.wait;
+
+	lockdep_assert_held(&reacquire->waiter.obj->lock);
+	if (list_empty(&reacquire->parked_link))
+		return false;
+
+	list_del_init(&reacquire->parked_link);
+	reacquire->waiter.prio = prio;
+	wait->since = ktime_get();
+	ksync_waiter_enqueue(&reacquire->waiter);
+	ksync_detector->queued(wait);
+	return true;
+}
+
+/* Waits for the mutex, once unparked. It fails only if the thread is killed. */
+int ksync_reacquire_finish(struct ksync_reacquire *reacquire)
+{
+	struct ksync_blocking_wait *blocking = &reacquire->blocking;
+
+	blocking->wait.deadline = KTIME_MAX;
+	return ksync_wait_end(&blocking->wait, ksync_blocking_sleep(blocking, TASK_KILLABLE));
+}
+
+/*
+ * A holder that dies may have made a condition true, and not lived to signal it.
+ * So every thread that waits on a condition with this mutex is sent to look.
+ */
+void ksync_mutex_evict(struct ksync_hold *hold, bool abandons)
+{
+	struct ksync_mutex *mutex = ksync_mutex(hold->obj);
+	struct ksync_reacquire *reacquire, *next;
+
+	if (!abandons)
+		return;
+	WRITE_ONCE(mutex->nr_abandons, mutex->nr_abandons + 1);
+	list_for_each_entry_safe(reacquire, next, &mutex->parked, parked_link) {
+		ksync_reacquire_unpark(reacquire, KSYNC_PRIO_NORMAL);
+		cond_resched();
+	}
+}
+
+int ksync_mutex_init(struct ksync_object *obj, const struct ksync_kind *kinds)
+{
+	INIT_LIST_HEAD(&ksync_mutex(obj)->parked);
+	return 0;
+}
+
+const struct ksync_type_ops ksync_mutex_ops = {
+	KSYNC_MUTEX_OPS,
+	.size = sizeof(struct ksync_mutex),
+	.fields = KSYNC_FIELD(max_bypass),
+	.init = ksync_mutex_init,
+	.plain_lock = true,
+};
