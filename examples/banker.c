@@ -30,7 +30,7 @@ static const struct customer five[] = {
 
 static struct ksync *bank;
 static const struct customer *customers;
-static struct party *parties[ARRAY_SIZE(five)];
+static struct actor *actors[ARRAY_SIZE(five)];
 
 static void customer(int n)
 {
@@ -58,7 +58,7 @@ static void open_bank(const struct ksync_kind *kinds, unsigned int nr_kinds,
 	bank = NEW("bank", KSYNC_POOL, .kinds = (uintptr_t)kinds, .nr_kinds = nr_kinds);
 	customers = list;
 	for (unsigned int n = 0; n < nr_customers; n++)
-		parties[n] = START(customer, n);
+		actors[n] = START(customer, n);
 
 	must(ksync_query(bank, 0, &info, &sequence));
 	check(!(info.state & KSYNC_STATE_UNSAFE) && !info.nr_waiters);
@@ -75,8 +75,8 @@ static enum answer ask(int n)
 	struct ksync_party *listed;
 	struct ksync_info info;
 
-	resume(parties[n]);
-	if (waits_for(parties[n], bank)) {
+	resume(actors[n]);
+	if (waits_for(actors[n], bank)) {
 		must(ksync_query(bank, 0, &info, &listed));
 		/* The newest waiter is listed last. */
 		answer = listed[info.nr_holders + info.nr_waiters - 1].flags & KSYNC_PARTY_UNSAFE ?

@@ -100,7 +100,7 @@ static void doorkeeper(int n)
 /* Two wait on a condition, and two that can satisfy them enter back to back. */
 static int stranded(bool start_full)
 {
-	struct party *door;
+	struct actor *door;
 	int left;
 
 	while (start_full && ring->size < SLOTS)

@@ -74,7 +74,7 @@ static void consumer(int n)
 /* A plain semaphore has no holder, so the kernel cannot call this a deadlock. */
 static void mutex_first(void)
 {
-	struct party *holder, *helper;
+	struct actor *holder, *helper;
 
 	create();
 	holder = START(producer, 0);

@@ -69,15 +69,15 @@ static void mutex(void)
 	check(overlap(true) == 5);
 }
 
-static void run_steps(struct party *party, int steps)
+static void run_steps(struct actor *actor, int steps)
 {
 	while (steps--)
-		resume(party);
+		resume(actor);
 }
 
 static void worst(void)
 {
-	struct party *slow, *fast;
+	struct actor *slow, *fast;
 
 	rounds = 3;
 	start_at(0);
@@ -95,7 +95,7 @@ static void worst(void)
 
 const struct scene scenes[] = {
 	{ "race", race, "5, one ++ and one --, can end as 4 or 6" },
-	{ "worst", worst, "any number of increments by two parties can end as 2" },
+	{ "worst", worst, "any number of increments by two processes can end as 2" },
 	{ "mutex", mutex, "with a mutex the same schedule ends as 5" },
 	{}
 };

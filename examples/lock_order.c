@@ -27,7 +27,7 @@ static void copier(int n)
 /* Returns whether both are stuck. */
 static bool cross(bool ranked)
 {
-	struct party *copiers[2];
+	struct actor *copiers[2];
 
 	results = shared_memory(sizeof(*results) * 2);
 	for (int n = 0; n < 2; n++)

@@ -60,7 +60,7 @@ static void consumer(int n)
 
 static bool both_sleep_for_ever(unsigned int bed_type)
 {
-	struct party *late, *early;
+	struct actor *late, *early;
 
 	count = shared_memory(sizeof(*count));
 	beds[PRODUCER] = NEW("producer's bed", bed_type);

@@ -62,7 +62,7 @@ static void writer(int n)
 
 static void check_who_starves(bool a_writer, bool a_reader)
 {
-	struct party *victim, *rival;
+	struct actor *victim, *rival;
 
 	room = shared_memory(sizeof(*room));
 

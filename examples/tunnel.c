@@ -61,7 +61,7 @@ static void westbound(int n)
 /* A second eastbound car slips in between the signal and the westbound car's waking. */
 static void slip_in(void)
 {
-	struct party *first;
+	struct actor *first;
 
 	tunnel = shared_memory(sizeof(*tunnel));
 	monitor = NEW("monitor", KSYNC_MUTEX);

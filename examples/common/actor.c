@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Parties, and the scheduler that a scene plays. */
+/* Actors, and the scheduler that a scene plays. */
 #include <sched.h>
 #include <semaphore.h>
 #include <signal.h>
@@ -15,7 +15,7 @@
 #define HANG_SECONDS	60
 #define STARVING_TURNS	8
 
-struct party {
+struct actor {
 	char name[16];
 	pid_t pid;
 	sem_t resumed;
@@ -27,15 +27,15 @@ struct party {
 static struct {
 	atomic_bool free_running;
 	size_t count;
-	struct party parties[MAX_PARTIES];
+	struct actor actors[MAX_ACTORS];
 } *stage;
 
 /* NULL in the scene's own process. */
-static struct party *self;
+static struct actor *self;
 
-/* Declares "party". */
-#define for_each_party() \
-	for (struct party *party = stage->parties; party < stage->parties + stage->count; party++)
+/* Declares "actor". */
+#define for_each_actor() \
+	for (struct actor *actor = stage->actors; actor < stage->actors + stage->count; actor++)
 
 void say(const char *format, ...)
 {
@@ -63,18 +63,18 @@ void preempt(void)
 
 static void note_waiter(pid_t pid, const struct ksync *obj)
 {
-	for_each_party()
-		if (party->pid == pid)
-			party->wanted = obj;
+	for_each_actor()
+		if (actor->pid == pid)
+			actor->wanted = obj;
 }
 
-/* A queued party that is still awake may yet be refused or served. */
-static bool is_asleep(const struct party *party)
+/* A queued actor that is still awake may yet be refused or served. */
+static bool is_asleep(const struct actor *actor)
 {
 	char path[32], state = 0;
 	FILE *stat;
 
-	snprintf(path, sizeof(path), "/proc/%d/stat", party->pid);
+	snprintf(path, sizeof(path), "/proc/%d/stat", actor->pid);
 	stat = fopen(path, "re");
 	check(stat);
 	check(fscanf(stat, "%*d (%*[^)]) %c", &state) == 1);
@@ -82,33 +82,33 @@ static bool is_asleep(const struct party *party)
 	return state == 'S';
 }
 
-static bool has_exited(struct party *party)
+static bool has_exited(struct actor *actor)
 {
 	int status;
 
-	if (!party->done && waitpid(party->pid, &status, WNOHANG) == party->pid) {
+	if (!actor->done && waitpid(actor->pid, &status, WNOHANG) == actor->pid) {
 		check(status == 0);
-		party->done = true;
+		actor->done = true;
 	}
-	return party->done;
+	return actor->done;
 }
 
-/* Whether each party is done, preempted or asleep in a queue. */
+/* Whether each actor is done, preempted or asleep in a queue. */
 static bool looks_settled(uint64_t *acquisitions)
 {
-	bool active[MAX_PARTIES] = {};
+	bool active[MAX_ACTORS] = {};
 
-	for_each_party() {
-		party->wanted = NULL;
-		if (party->preempted || has_exited(party))
+	for_each_actor() {
+		actor->wanted = NULL;
+		if (actor->preempted || has_exited(actor))
 			continue;
-		if (!is_asleep(party))
+		if (!is_asleep(actor))
 			return false;
-		active[party - stage->parties] = true;
+		active[actor - stage->actors] = true;
 	}
 	*acquisitions = visit_waiters(note_waiter);
-	for_each_party()
-		if (active[party - stage->parties] && !party->wanted)
+	for_each_actor()
+		if (active[actor - stage->actors] && !actor->wanted)
 			return false;
 	return true;
 }
@@ -123,40 +123,40 @@ static void settle(void)
 	while (!looks_settled(&before) || !looks_settled(&after) || before != after);
 }
 
-struct party *start_party(const char *role_name, void (*role)(int n), int n)
+struct actor *start_actor(const char *role_name, void (*role)(int n), int n)
 {
-	struct party *party;
+	struct actor *actor;
 	pid_t pid;
 
 	if (!stage)
 		stage = shared_memory(sizeof(*stage));
-	check(stage->count < MAX_PARTIES);
-	party = &stage->parties[stage->count++];
-	snprintf(party->name, sizeof(party->name), "%s %d", role_name, n);
-	check(!sem_init(&party->resumed, true, 0));
+	check(stage->count < MAX_ACTORS);
+	actor = &stage->actors[stage->count++];
+	snprintf(actor->name, sizeof(actor->name), "%s %d", role_name, n);
+	check(!sem_init(&actor->resumed, true, 0));
 
 	pid = fork_dependent();
 	if (!pid) {
-		self = party;
-		prctl(PR_SET_NAME, party->name);
+		self = actor;
+		prctl(PR_SET_NAME, actor->name);
 		role(n);
 		_exit(EXIT_SUCCESS);
 	}
-	party->pid = pid;
+	actor->pid = pid;
 	settle();
-	return party;
+	return actor;
 }
 
-static void wake(struct party *party)
+static void wake(struct actor *actor)
 {
-	check(party->preempted);
-	party->preempted = false;
-	sem_post(&party->resumed);
+	check(actor->preempted);
+	actor->preempted = false;
+	sem_post(&actor->resumed);
 }
 
-void resume(struct party *party)
+void resume(struct actor *actor)
 {
-	wake(party);
+	wake(actor);
 	settle();
 }
 
@@ -164,9 +164,9 @@ bool resume_each(void)
 {
 	bool any = false;
 
-	for_each_party() {
-		if (party->preempted) {
-			resume(party);
+	for_each_actor() {
+		if (actor->preempted) {
+			resume(actor);
 			any = true;
 		}
 	}
@@ -178,9 +178,9 @@ void run_freely(void)
 	int status;
 
 	stage->free_running = true;
-	for_each_party()
-		if (party->preempted)
-			wake(party);
+	for_each_actor()
+		if (actor->preempted)
+			wake(actor);
 
 	/* If they hang, SIGALRM ends the scene as failed. */
 	alarm(HANG_SECONDS);
@@ -188,44 +188,44 @@ void run_freely(void)
 		check(status == 0);
 	alarm(0);
 
-	/* The scene can start over with new parties. */
+	/* The scene can start over with new actors. */
 	memset(stage, 0, sizeof(*stage));
 }
 
-void kill_parties(void)
+void kill_actors(void)
 {
 	if (!stage)
 		return;
 	/* Stopped first, or one's death would let the next run on. */
-	for_each_party()
-		if (!party->done)
-			kill(party->pid, SIGSTOP);
-	for_each_party() {
-		if (!party->done) {
-			kill(party->pid, SIGKILL);
-			waitpid(party->pid, NULL, 0);
+	for_each_actor()
+		if (!actor->done)
+			kill(actor->pid, SIGSTOP);
+	for_each_actor() {
+		if (!actor->done) {
+			kill(actor->pid, SIGKILL);
+			waitpid(actor->pid, NULL, 0);
 		}
 	}
 }
 
-bool is_preempted(const struct party *party)
+bool is_preempted(const struct actor *actor)
 {
-	return party->preempted;
+	return actor->preempted;
 }
 
-bool is_done(const struct party *party)
+bool is_done(const struct actor *actor)
 {
-	return party->done;
+	return actor->done;
 }
 
-bool waits_for(const struct party *party, const struct ksync *obj)
+bool waits_for(const struct actor *actor, const struct ksync *obj)
 {
-	return party->wanted == obj;
+	return actor->wanted == obj;
 }
 
-bool starves(struct party *victim, struct party *rival, struct party *other_rival)
+bool starves(struct actor *victim, struct actor *rival, struct actor *other_rival)
 {
-	struct party *rivals[] = { rival, other_rival };
+	struct actor *rivals[] = { rival, other_rival };
 	int turn;
 
 	resume(rival);

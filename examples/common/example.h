@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * What the examples share. An example is a list of scenes. A scene starts some
- * parties, each a process, and plays the scheduler: a party stops at every
+ * actors, each a process, and plays the scheduler: an actor stops at every
  * preempt() until the scene resumes it. That forces one interleaving, whatever
  * the machine's speed and number of CPUs.
  */
@@ -40,7 +40,7 @@ _Noreturn void skip_scene(const char *why);
 void check_at(bool holds, const char *text, const char *file, int line);
 long must_at(long result, const char *text, const char *file, int line);
 
-/* Objects and memory. Make them before starting the parties that use them. */
+/* Objects and memory. Make them before starting the actors that use them. */
 
 /* NEW("empty", KSYNC_SEM, .value = 3) is named "PID/empty". */
 #define NEW(name, ...) new_object(name, &(struct ksync_attr){ .type = __VA_ARGS__ })
@@ -50,34 +50,34 @@ void *shared_memory(size_t size);
 /* Prints the cycle behind the caller's last EDEADLK, and returns its length. */
 int explain_deadlock(void);
 
-/* Parties. Calls that let one run return once nobody can move by themselves. */
+/* Actors. Calls that let one run return once nobody can move by themselves. */
 
-struct party;
+struct actor;
 
 /* Runs role(n) in a new process, up to its first preempt(). */
-#define START(role, n) start_party(#role, role, n)
-struct party *start_party(const char *role_name, void (*role)(int n), int n);
-/* Runs a preempted party up to its next preempt(). */
-void resume(struct party *party);
-/* Resumes each preempted party once. Returns whether there was any. */
+#define START(role, n) start_actor(#role, role, n)
+struct actor *start_actor(const char *role_name, void (*role)(int n), int n);
+/* Runs a preempted actor up to its next preempt(). */
+void resume(struct actor *actor);
+/* Resumes each preempted actor once. Returns whether there was any. */
 bool resume_each(void);
 /* Lets all run at once and in silence, and checks that they all finish. */
 void run_freely(void);
 
-bool is_preempted(const struct party *party);
-bool is_done(const struct party *party);
-bool waits_for(const struct party *party, const struct ksync *obj);
+bool is_preempted(const struct actor *actor);
+bool is_done(const struct actor *actor);
+bool waits_for(const struct actor *actor, const struct ksync *obj);
 
 /*
- * For three preempted parties that each repeat: enter, preempt(), leave,
+ * For three preempted actors that each repeat: enter, preempt(), leave,
  * preempt(). The rivals take turns, each asking before the other leaves.
  * Returns whether that keeps the victim out, turn after turn.
  */
-bool starves(struct party *victim, struct party *rival, struct party *other_rival);
+bool starves(struct actor *victim, struct actor *rival, struct actor *other_rival);
 
-/* In a party: stop here. Once all run freely, it only yields the CPU. */
+/* In an actor: stop here. Once all run freely, it only yields the CPU. */
 void preempt(void);
-/* Prints a line, after the party's name. */
+/* Prints a line, after the actor's name. */
 printf_like void say(const char *format, ...);
 
 #endif /* EXAMPLE_H */

@@ -63,7 +63,7 @@ static bool play(const struct scene *scene)
 	pid = fork_dependent();
 	if (!pid) {
 		scene->play();
-		kill_parties();
+		kill_actors();
 		_exit(EXIT_SUCCESS);
 	}
 	check(waitpid(pid, &status, 0) == pid);

@@ -5,11 +5,11 @@
 
 #include "example.h"
 
-#define MAX_PARTIES 16
+#define MAX_ACTORS 16
 
 /* Calls visit for each waiter of the scene's objects, and returns their acquisitions so far. */
 uint64_t visit_waiters(void (*visit)(pid_t pid, const struct ksync *obj));
-void kill_parties(void);
+void kill_actors(void);
 /* fork(), but the child dies with its parent. */
 pid_t fork_dependent(void);
 

@@ -3,7 +3,7 @@
 
 #define MEALS 10
 
-struct party *philosophers[SEATS];
+struct actor *philosophers[SEATS];
 
 static void (*pick_up_both)(int n);
 static void (*put_down_both)(int n);

@@ -9,7 +9,7 @@
 #define LEFT(n)		(((n) + SEATS - 1) % SEATS)
 #define RIGHT(n)	(((n) + 1) % SEATS)
 
-extern struct party *philosophers[SEATS];
+extern struct actor *philosophers[SEATS];
 
 /*
  * Starts five philosophers, preempted before each meal and during it. Each meal

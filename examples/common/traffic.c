@@ -50,7 +50,7 @@ static void consumer(int n)
 
 void check_traffic(void (*put)(int item), int (*get)(void))
 {
-	struct party *producers[PAIRS];
+	struct actor *producers[PAIRS];
 
 	put_item = put;
 	get_item = get;
