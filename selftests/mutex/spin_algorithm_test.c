@@ -18,8 +18,8 @@ FIXTURE(spin) {
 
 FIXTURE_VARIANT(spin) {
 	unsigned int algorithm;
-	unsigned int parties;
-	unsigned int overtakes;	/* the most, among that many parties */
+	unsigned int threads;
+	unsigned int overtakes;	/* the most, among that many threads */
 };
 
 FIXTURE_VARIANT_ADD(spin, fifo) { KSYNC_SPIN_FIFO, MANY, 0 };
@@ -60,22 +60,22 @@ static long op_count(const struct call *call)
 }
 
 /* The test holds the lock until all the others spin, so that they do contend. */
-static long count_together(struct ksync *lock, unsigned int parties, unsigned int turns)
+static long count_together(struct ksync *lock, unsigned int threads, unsigned int turns)
 {
 	atomic_long *counter = shared_alloc(sizeof(*counter));
 	const struct call *count = CALL(op_count, lock, .n = turns, .arg = counter);
 	struct actor *others[MANY - 1];
 
-	for (unsigned int i = 0; i < parties - 1; i++)
+	for (unsigned int i = 0; i < threads - 1; i++)
 		others[i] = actor_process();
 	MUST(ksync_lock(lock, NULL));
-	for (unsigned int i = 0; i < parties - 1; i++) {
+	for (unsigned int i = 0; i < threads - 1; i++) {
 		if (!actor_keeps_waiting(others[i], count))
 			die("a held lock was granted");
 	}
 	MUST(ksync_unlock(lock));
 	run_call(count);
-	for (unsigned int i = 0; i < parties - 1; i++)
+	for (unsigned int i = 0; i < threads - 1; i++)
 		MUST(actor_result(others[i]));
 	return *counter;
 }
@@ -84,18 +84,18 @@ TEST_F(spin, excludes_and_counts)
 {
 	struct ksync_stats stats;
 
-	EXPECT_EQ(variant->parties * TURNS, count_together(self->lock, variant->parties, TURNS));
+	EXPECT_EQ(variant->threads * TURNS, count_together(self->lock, variant->threads, TURNS));
 	stats = info_of(self->lock).stats;
-	EXPECT_EQ(variant->parties * TURNS + 1, stats.acquisitions);
-	EXPECT_GE(stats.contended, variant->parties - 1);
+	EXPECT_EQ(variant->threads * TURNS + 1, stats.acquisitions);
+	EXPECT_GE(stats.contended, variant->threads - 1);
 	EXPECT_GT(stats.spins, 0);
 }
 
 TEST_F(spin, makes_progress_on_one_cpu)
 {
 	pin_to_one_cpu();
-	EXPECT_EQ(variant->parties * TURNS / 10,
-		  count_together(self->lock, variant->parties, TURNS / 10));
+	EXPECT_EQ(variant->threads * TURNS / 10,
+		  count_together(self->lock, variant->threads, TURNS / 10));
 }
 
 TEST_F(spin, survives_a_waiter_that_gives_up)
@@ -134,11 +134,11 @@ TEST_F(spin, survives_death_and_deadlock)
 	EXPECT_EQ(-EDEADLK, ASK(x.holds_b, op_acquire, x.a));
 
 	/* Where there is room, the heir is behind the waiter that dies. */
-	if (variant->parties > 2)
+	if (variant->threads > 2)
 		START(heir, op_acquire, lock);
-	ASSERT_TRUE(await_waiters(lock, variant->parties - 1));
+	ASSERT_TRUE(await_waiters(lock, variant->threads - 1));
 	actor_kill(x.holds_a);
-	if (variant->parties == 2)
+	if (variant->threads == 2)
 		START(heir, op_acquire, lock);
 	ASSERT_TRUE(actor_settles(heir, lock));
 

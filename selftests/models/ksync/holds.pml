@@ -4,14 +4,14 @@
  * number of shares, or for all of the object.
  *
  * Mirrors
- *   module/acquire.c: ksync_acquire(), ksync_release(), ksync_repaired()
- *   module/mutex.c: ksync_lock_admits(), ksync_lock_grant(), ksync_lock_release()
- *   module/seat.c: ksync_seat_set(), holder_died()
+ *   module/core/acquire.c: ksync_acquire(), ksync_release(), ksync_repaired()
+ *   module/types/lock.c: ksync_lock_admits(), ksync_lock_grant(), ksync_lock_release()
+ *   module/core/hold.c: ksync_hold_set(), holder_died()
  *   lib/internal.h: word_open(), acquired()
  */
 #define HAS_HOLDERS true
 #define is_idle(t) (!has[t])
-/* Idle threads block nobody, but a sleeper may hold what another needs. */
+/* Idle threads block nobody, but a waiter may hold what another needs. */
 #define WAIT_IS_JUSTIFIED (sum(has) + want[queue[0]] > SHARES)
 
 /* An exclusive hold counts as more shares than all readers together can have. */

@@ -8,12 +8,14 @@
  * its fast path, how to seize and publish, and how to admit, grant and release.
  *
  * Mirrors
- *   module/object.c: ksync_object_lock(), ksync_object_unlock_nested()
- *   module/page.c: ksync_page_seize(), ksync_page_publish(), attach(), ksync_page_detach()
- *   module/waitq.c: ksync_waiter_admit(), ksync_waiter_take(), ksync_waiter_serve(), offer(),
- *	poke(), ksync_waitq_dispatch()
- *   module/wait.c: ksync_wait_for(), retry_one(), leave()
- *   module/seat.c: ksync_seats_settle(), ksync_seats_reap()
+ *   module/core/locking.c: ksync_object_lock(), ksync_object_unlock_nested()
+ *   module/core/page.c: ksync_page_seize(), ksync_page_publish(), ksync_page_attach(),
+ *	ksync_page_detach()
+ *   module/core/queue.c: ksync_waiter_admit(), ksync_waiter_take(), ksync_waiter_serve(),
+ *	offer(), ksync_queue_dispatch()
+ *   module/core/blocking.c: ksync_wait_for(), blocking_accepts(), retry_one()
+ *   module/core/submit.c: leave_queue()
+ *   module/core/hold.c: ksync_holds_end_dead(), ksync_hold_reap()
  */
 
 inline dequeue(who)
@@ -25,7 +27,7 @@ inline dequeue(who)
 	queue[2] = (queue[2] == who || queue[2] == queue[1] -> NOBODY : queue[2])
 }
 
-/* A head that may be overtaken is only poked, unless it is running: the caller, or spinning. */
+/* A head that may be overtaken is only invited, unless it is running: the caller, or spinning. */
 inline dispatch()
 {
 	do
@@ -36,8 +38,8 @@ inline dispatch()
 		head = queue[0];
 		if
 		:: overtakes_left && head != me && !head_spins ->
-			printf("pokes T%d\n", head);
-			poked[head] = true;
+			printf("invites T%d\n", head);
+			invited[head] = true;
 			break
 		:: else ->
 			printf("hands over to T%d\n", head);
@@ -80,22 +82,22 @@ inline operate()
 		dispatch();
 		acquire()
 	:: op == RELEASE || op == REPAIRED -> release()
-	:: op == RETRY -> poked[me] = false; printf("comes to take its turn\n")
+	:: op == RETRY -> invited[me] = false; printf("comes to take its turn\n")
 	:: op == LEAVE -> dequeue(me)
 	:: op == REAP ->
 		printf("is reaped\n");
 		evict(me);
 		detach();
-		straggler = (straggler == me -> NOBODY : straggler);
+		updater = (updater == me -> NOBODY : updater);
 		attached[me] = false;
 		dead[me] = false
 	fi
 }
 
 #ifdef BROKEN_NO_SLOW_BIT
-#define may_publish (straggler == NOBODY)
+#define may_publish (updater == NOBODY)
 #else
-#define may_publish ((!has_waiters || waitq_allowance) && straggler == NOBODY)
+#define may_publish ((!has_waiters || queue_allowance) && updater == NOBODY)
 #endif
 
 #define may_call (!locked && in_user_space)
@@ -109,7 +111,7 @@ inline choose_reason()
 {
 	if
 	:: !locked && dead[me] -> op = REAP
-	:: !locked && result[me] && poked[me] -> op = RETRY
+	:: !locked && result[me] && invited[me] -> op = RETRY
 	:: !locked && result[me] == FAILED -> op = LEAVE
 	:: may_call && is_idle(me) && !attached[me] -> op = ATTACH
 	:: may_call && may_take && (attached[me] || me == IOCTL_USER) ->
@@ -125,7 +127,7 @@ inline choose_reason()
 inline end_call()
 {
 	result[me] = 0;
-	poked[me] = false;
+	invited[me] = false;
 	want[me] = 0
 }
 
@@ -152,7 +154,7 @@ inline with_object_locked()
 		d_step {
 			operate();
 			dispatch();
-			look_for_straggler();
+			look_for_updater();
 			head_spins = false; head = 0; t = 0;
 			op = (op == LEAVE -> LEAVE : 0);
 			ok = may_publish
@@ -200,7 +202,7 @@ died:		printf("dies\n");
 }
 
 /* Each thread is between uses or asleep, and nothing is on its way to wake one. */
-#define rests(t) (result[t] -> result[t] == PENDING && !poked[t] : \
+#define rests(t) (result[t] -> result[t] == PENDING && !invited[t] : \
 			       is_idle(t) && !want[t] && !dead[t])
 
 active proctype watchdog()

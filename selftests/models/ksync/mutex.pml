@@ -5,9 +5,9 @@
  *
  * Mirrors
  *   lib/lock.c: word_free(), fast_lock(), fast_unlock()
- *   module/mutex.c: lock_seize(), lock_publish()
+ *   module/types/lock.c: ksync_lock_seize(), ksync_lock_publish()
  */
-#define STRAGGLER_MASK 0
+#define UPDATE_MASK 0
 #define may_take (!has[me])
 #define choose_request() want[me] = EXCLUSIVE
 #include "state.pml"

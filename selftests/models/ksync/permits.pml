@@ -5,15 +5,15 @@
  *
  * Mirrors
  *   lib/sem.c: fast_owned_wait(), fast_owned_post(), commit_owned()
- *   module/sem.c: owned_admits(), owned_seize(), owned_publish()
- *   module/page.c: ksync_page_set_straggler()
+ *   module/types/sem.c: owned_admits(), owned_seize(), owned_publish()
+ *   module/core/page.c: ksync_page_set_updater()
  */
 #define BUSY 24
 #define busy(t) ((t + 1) * 8)
-#ifdef BROKEN_NO_STRAGGLER
-#define STRAGGLER_MASK 0
+#ifdef BROKEN_IGNORE_UPDATER
+#define UPDATE_MASK 0
 #else
-#define STRAGGLER_MASK BUSY
+#define UPDATE_MASK BUSY
 #endif
 #define SHARES 2
 #include "state.pml"
@@ -87,11 +87,11 @@ inline seize_rest()
 		seize_slot(1);
 		if
 		:: (w & BUSY) && has_slot((w & BUSY) / 8 - 1) ->
-			straggler = (w & BUSY) / 8 - 1;
+			updater = (w & BUSY) / 8 - 1;
 #ifndef BROKEN_TRUST_BUSY_SLOT
-			count[straggler] = seen - min(field(w), seen);
+			count[updater] = seen - min(field(w), seen);
 #endif
-			printf("finds T%d in mid-step\n", straggler)
+			printf("finds T%d in mid-step\n", updater)
 		:: else
 		fi;
 		w = 0;

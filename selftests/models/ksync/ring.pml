@@ -5,14 +5,14 @@
  *
  * Mirrors
  *   lib/buffer.c: fast_put(), fast_get()
- *   module/buffer.c: buffer_admits(), store(), fetch(), buffer_seize(), buffer_publish()
- *   module/ring.c: ksync_ring_front(), ksync_ring_pop(), ksync_ring_absorb(), ksync_ring_append()
- *   module/transfer.c: copy_in_direct(), copy_out_direct(), wait_for_turn()
+ *   module/types/buffer/buffer.c: buffer_admits(), store(), fetch(), buffer_seize(), buffer_publish()
+ *   module/types/buffer/ring.c: ksync_ring_front(), ksync_ring_pop(), ksync_ring_absorb(), ksync_ring_append()
+ *   module/types/buffer/transfer.c: copy_in_direct(), copy_out_direct(), wait_for_turn()
  */
-#ifdef BROKEN_NO_STRAGGLER
-#define STRAGGLER_MASK 0
+#ifdef BROKEN_IGNORE_UPDATER
+#define UPDATE_MASK 0
 #else
-#define STRAGGLER_MASK TOKEN
+#define UPDATE_MASK TOKEN
 #endif
 #define IOCTL_USER NOBODY
 #include "state.pml"
@@ -159,11 +159,11 @@ inline absorb()
 
 inline grant(who, is_new)
 {
-	look_for_straggler();
+	look_for_updater();
 	if
 	:: want[who] == PUT ->
 		if
-		:: straggler != NOBODY -> overflow[nr_listed] = message(KERNEL, nr_put); nr_listed++
+		:: updater != NOBODY -> overflow[nr_listed] = message(KERNEL, nr_put); nr_listed++
 		:: else -> absorb(); fill_cell(message(KERNEL, nr_put))
 		fi;
 		printf("puts for T%d\n", who);
@@ -191,7 +191,7 @@ inline seize_rest()
 		head_word = head_word | SLOW;
 		ring_head = head_word / 2;
 		nr_filled = tail_of(w) - ring_head;
-		straggler = (field(w) && attached[(field(w) + N - 1) % N] -> field(w) - 1 : NOBODY);
+		updater = (field(w) && attached[(field(w) + N - 1) % N] -> field(w) - 1 : NOBODY);
 		w = 0
 	}
 }

@@ -6,10 +6,10 @@
  * Mirrors
  *   lib/lock.c: fast_write_lock(), close_slot(), fast_read_lock(), fast_read_again(),
  *	fast_read_unlock(), fast_unlock(), settle_intent(), load_other_side()
- *   module/rwlock.c: rwlock_admits(), rwlock_seize(), seize_slot(), committed(), rwlock_publish()
- *   module/page.c: assign_slot()
+ *   module/types/rwlock.c: rwlock_admits(), rwlock_seize(), seize_slot(), without_intent(), rwlock_publish()
+ *   module/core/page.c: assign_slot()
  */
-#define STRAGGLER_MASK 0
+#define UPDATE_MASK 0
 #define IOCTL_USER NOBODY
 #include "state.pml"
 #include "holds.pml"
@@ -108,21 +108,21 @@ inline fast_path()
 }
 
 #ifdef BROKEN_INTENT_IS_A_HOLD
-#define committed(w) (w)
+#define without_intent(w) (w)
 #else
-#define committed(w) (w & INTENT -> 0 : w)
+#define without_intent(w) (w & INTENT -> 0 : w)
 #endif
 
 inline seize_word()
 {
 	word_seize();
-	seen = field(committed(word))
+	seen = field(without_intent(word))
 }
 
 inline seize_slot(s)
 {
 	if
-	:: has_slot(s) -> slot[s] = slot[s] | SLOW; count[s] = field(committed(slot[s]))
+	:: has_slot(s) -> slot[s] = slot[s] | SLOW; count[s] = field(without_intent(slot[s]))
 	:: else
 	fi
 }

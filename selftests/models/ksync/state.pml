@@ -41,10 +41,10 @@ mtype = {
 /* The kernel's, under the object's lock. */
 bool locked, published;
 bool attached[N];
-byte straggler = NOBODY;
+byte updater = NOBODY;
 byte queue[N] = NOBODY;
 byte overtaken, given_allowance;
-bool poked[N];
+bool invited[N];
 byte want[N];
 bool head_spins;
 byte t, head;	/* scratch, zero between steps */
@@ -70,14 +70,15 @@ byte really_overtaken;
 	ok = (place == (expected)); place = (ok -> desired : place)
 
 /*
- * Mirrors module/page.c: ksync_word_seize(), ksync_word_publish(),
- * ksync_page_has_straggler() and module/waitq.c: overtakes_left(), ksync_waitq_allowance().
+ * Mirrors module/core/page.c: ksync_word_seize(), ksync_word_publish(),
+ * ksync_page_mid_update() and
+ * module/core/queue.c: ksync_overtakes_left(), ksync_queue_allowance().
  */
 #define overtakes_left (overtaken < MAX_BYPASS -> MAX_BYPASS - overtaken : 0)
-#ifdef BROKEN_UNPOKED_HEAD
-#define waitq_allowance overtakes_left
+#ifdef BROKEN_UNINVITED_HEAD
+#define queue_allowance overtakes_left
 #else
-#define waitq_allowance (poked[queue[0]] -> overtakes_left : 0)
+#define queue_allowance (invited[queue[0]] -> overtakes_left : 0)
 #endif
 
 inline word_seize()
@@ -94,14 +95,14 @@ inline word_publish(value_bits)
 #ifdef BROKEN_NO_SLOW_BIT
 	given_allowance = UNLIMITED;
 #else
-	given_allowance = (has_waiters -> waitq_allowance : UNLIMITED);
+	given_allowance = (has_waiters -> queue_allowance : UNLIMITED);
 #endif
 	word = given_allowance * TURN + (value_bits);
 	published = true;
 	printf("publishes the page\n")
 }
 
-inline look_for_straggler()
+inline look_for_updater()
 {
-	straggler = (word & STRAGGLER_MASK -> straggler : NOBODY)
+	updater = (word & UPDATE_MASK -> updater : NOBODY)
 }

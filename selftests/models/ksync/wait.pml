@@ -1,26 +1,31 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * One wait, store by store: a grant races with a deadline, a signal or SIGKILL,
- * while the waiter spins, goes to sleep, is poked or is woken ahead of its turn.
+ * while the waiter spins, goes to sleep, is invited or is roused ahead of its turn.
  * The wait lives on the waiter's stack, which is gone once the call returns.
  *
  * Mirrors
- *   module/waitq.c: ksync_wait_claim(), ksync_wait_decide(), ksync_wait_fail(),
- *	decide_and_wake(), ksync_waiter_refuse(), ksync_waiter_serve(), poke(), offer()
- *   module/wait.c: ksync_wait_sleep(), spin_briefly(), plan_spin(), retry_one(), leave(),
- *	ksync_wait_end()
- *   module/object.c: ksync_object_wake(), unlock_and_wake()
+ *   module/core/wait.c: ksync_wait_invite(), ksync_wait_answer(), ksync_wait_claim(),
+ *	ksync_wait_complete(), ksync_wait_cancel()
+ *   module/core/queue.c: ksync_waiter_refuse(), ksync_waiter_serve(), offer()
+ *   module/core/blocking.c: blocking_accepts(), ksync_blocking_rouse(), spin_briefly(),
+ *	ksync_blocking_complete(), ksync_blocking_sleep(), retry_one()
+ *   module/core/submit.c: rouse_head(), leave_queue(), ksync_wait_end()
+ *   module/core/locking.c: unlock_and_wake()
  */
 #include "rules.pml"
 
-mtype = { PENDING, DECIDING, GRANTED, FAILED };
+/* GRANTED and FAILED are DONE, with its result. */
+mtype = { PENDING, INVITED, CLAIMED, GRANTED, FAILED };
+mtype = { SLEEPING, ROUSED, SPINNING };
 
 /* The object. */
 bool locked, taken = true, may_bypass;
 
 /* The wait. */
 mtype result = PENDING;
-bool queued = true, spinning, next_up, poked;
+mtype activity = SLEEPING;
+bool queued = true;
 
 /* The waiting task. */
 bool running = true, interrupted, killed;
@@ -28,15 +33,17 @@ bool running = true, interrupted, killed;
 /* Known only to the checker. */
 bool waiter_holds, returned;
 
+#define undecided (result == PENDING || result == INVITED)
+#define spinning (activity == SPINNING)
 #define is_waiter (_pid == 0)
 #define lock() d_step { !locked; locked = true }
 #define touch(statements) \
 	atomic { require(!returned, "nobody touches a wait that has returned"); statements }
 
 #ifdef BROKEN_UNCLAIMED_TIMEOUT
-#define claim() won = result == PENDING; result = (won && !is_waiter -> DECIDING : result)
+#define claim() won = undecided; result = (won && !is_waiter -> CLAIMED : result)
 #else
-#define claim() won = result == PENDING; result = (won -> DECIDING : result)
+#define claim() won = undecided; result = (won -> CLAIMED : result)
 #endif
 
 inline unlock_and_wake()
@@ -48,7 +55,7 @@ inline unlock_and_wake()
 	fi
 }
 
-inline decide_and_wake(outcome)
+inline complete(outcome)
 {
 	touch(wake = wake || !spinning);
 	touch(result = outcome; printf("decides: %e\n", outcome))
@@ -60,7 +67,7 @@ inline serve()
 	:: killed ->
 		touch(claim());
 		if
-		:: won -> decide_and_wake(FAILED)
+		:: won -> complete(FAILED)
 		:: else
 		fi
 	:: else
@@ -69,11 +76,11 @@ inline serve()
 	if
 	:: won ->
 #ifdef BROKEN_DECIDE_BEFORE_DEQUEUE
-		decide_and_wake(GRANTED);
+		complete(GRANTED);
 		touch(queued = false; taken = true; waiter_holds = true)
 #else
 		touch(queued = false; taken = true; waiter_holds = true; printf("grants\n"));
-		decide_and_wake(GRANTED)
+		complete(GRANTED)
 #endif
 	:: else -> touch(queued = false)
 	fi
@@ -83,14 +90,17 @@ inline dispatch()
 {
 	if
 	:: queued ->
-		touch(won = result == PENDING);
+		touch(won = undecided);
 		if
 		:: !won -> touch(queued = false)
 		:: won && taken
 		:: won && !taken ->
 			touch(won = may_bypass && !is_waiter && !spinning);
 			if
-			:: won -> touch(wake = wake || !poked; poked = true; printf("pokes\n"))
+			:: won ->
+				touch(wake = wake || result == PENDING;
+				      result = (result == PENDING -> INVITED : result);
+				      printf("invites\n"))
 			:: else -> serve()
 			fi
 		fi
@@ -100,18 +110,17 @@ inline dispatch()
 
 inline spin_briefly()
 {
-	atomic { spinning = true; printf("spins\n") }
-	next_up = false;
+	atomic { activity = SPINNING; printf("spins\n") }
 #ifndef BROKEN_SLEEP_WHILE_SPINNING
-	spinning = false
+	activity = SLEEPING
 #endif
 }
 
 inline retry()
 {
 	lock();
-	poked = false;
-	next_up = true;
+	result = (result == INVITED -> PENDING : result);
+	activity = ROUSED;
 	dispatch();
 	unlock_and_wake()
 }
@@ -120,12 +129,12 @@ inline sleep()
 {
 	do
 	::	if
-		:: next_up -> spin_briefly()
+		:: activity == ROUSED -> spin_briefly()
 		:: else
 		fi;
 		running = false;
 		if
-		:: result != PENDING -> break
+		:: !undecided -> break
 		:: else
 		fi;
 		if
@@ -133,10 +142,10 @@ inline sleep()
 		:: else
 		fi;
 		if
-		:: poked -> running = true; retry()
+		:: result == INVITED -> running = true; retry()
 		:: else ->
 			if
-			:: next_up -> running = true
+			:: activity == ROUSED -> running = true
 			:: else -> printf("sleeps\n"); running
 			fi
 		fi
@@ -156,7 +165,7 @@ inline wait_end()
 	:: else
 	fi;
 	do
-	:: result == DECIDING -> lock(); locked = false
+	:: result == CLAIMED -> lock(); locked = false
 	:: else -> break
 	od;
 	if
@@ -179,7 +188,7 @@ active proctype waiter()
 	}
 }
 
-/* It releases, may take the object back ahead of a poked waiter, and releases again. */
+/* It releases, may take the object back ahead of an invited waiter, and releases again. */
 active proctype holder()
 {
 	bool won, wake, again;
@@ -208,7 +217,9 @@ active proctype newcomer()
 
 	lock();
 	if
-	:: queued && !may_bypass -> touch(wake = !next_up && !spinning; next_up = next_up || wake)
+	:: queued && !may_bypass ->
+		touch(wake = activity == SLEEPING);
+		touch(activity = (wake -> ROUSED : activity))
 	:: true
 	fi;
 	dispatch();

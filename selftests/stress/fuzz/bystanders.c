@@ -11,7 +11,7 @@ static struct ksync *mutex, *buffer;
 static struct actor *holder, *waiter;
 static unsigned int message;
 
-void seat_bystanders(void)
+void start_bystanders(void)
 {
 	struct ksync_party party;
 

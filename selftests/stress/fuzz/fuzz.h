@@ -40,7 +40,7 @@ struct progress {
 /* bystanders.c */
 extern struct bystanders bystanders;
 
-void seat_bystanders(void);
+void start_bystanders(void);
 /* In a fuzzer, which must not inherit their handles. */
 void forget_bystanders(void);
 void check_bystanders(void);

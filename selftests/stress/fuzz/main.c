@@ -188,7 +188,7 @@ int main(int argc, char **argv)
 	supervisor = getpid();
 	started_ns = now_ns();
 	sigaction(SIGABRT, &(struct sigaction){ .sa_handler = report_failure }, NULL);
-	seat_bystanders();
+	start_bystanders();
 	while (TOTAL(bad_calls) < calls)
 		run_one();
 	dismiss_bystanders();
