@@ -2,8 +2,10 @@
 # ksync.ko, in $(B)/module/NAME. NAME is a guest kernel, "gcov" (the debug
 # kernel with line counts) or the release of the kernel that KDIR belongs to.
 
-GUEST_KERNELS := 6.1 6.12 rt debug
+GUEST_KERNELS := 6.1 6.12 rt latest arm64 arm64-16k debug distro
 MODULE_FILES := Kbuild $(shell find module -name '*.[ch]' 2>/dev/null)
+# Naming the folders rebuilds when a source is removed.
+MODULE_FOLDERS := $(addsuffix /.,$(shell find module -type d 2>/dev/null))
 
 ifeq ($(KDIR),)
 KRELEASE ?= $(shell uname -r)
@@ -33,11 +35,11 @@ $(B)/module/%.kernel: FORCE
 	@mkdir -p $(@D)
 	$(Q)dir=$$(scripts/kernel $(*:gcov=debug)) && ln -sfn "$$dir/.complete" $@
 
-$(call ko,$(GUEST_KERNELS) gcov): $(B)/module/%/ksync.ko: $(B)/module/%.kernel $(MODULE_FILES) module/.
+$(call ko,$(GUEST_KERNELS) gcov): $(B)/module/%/ksync.ko: $(B)/module/%.kernel $(MODULE_FILES) $(MODULE_FOLDERS)
 	$(call kbuild,$$(dirname "$$(readlink $<)")/build,\
 		CONFIG_DEBUG_INFO_BTF_MODULES= $(if $(filter gcov,$*),KSYNC_GCOV=1))
 
-$(NATIVE_MODULE): $(MODULE_FILES) module/. $(wildcard $(KDIR)/Module.symvers)
+$(NATIVE_MODULE): $(MODULE_FILES) $(MODULE_FOLDERS) $(wildcard $(KDIR)/Module.symvers)
 	@test -d "$(KDIR)" || { echo "No headers for Linux $(KRELEASE): install them" \
 		"(on Debian, linux-headers-$(KRELEASE)) or set KDIR." >&2; exit 1; }
 	$(call kbuild,$(KDIR))

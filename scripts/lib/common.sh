@@ -57,13 +57,19 @@ cached() {
 	echo "$dir"
 }
 
-# bzimage_field FILE OFFSET BYTES: a number from an x86 kernel image's header.
-bzimage_field() {
-	od -An -j "$2" -N "$3" -t "u$3" "$1" | tr -d ' '
+# Debian's codename on the releases whose kernels are known by name, and otherwise "distro".
+host_suite() {
+	local suite=
+	grep -qsx ID=debian /etc/os-release && suite=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
+	case $suite in
+	bookworm | trixie) echo "$suite" ;;
+	*) echo distro ;;
+	esac
 }
 
-image_release() {
-	(($(bzimage_field "$1" 0x202 4) == 0x53726448)) || die "$1 is not an x86 kernel image"
-	dd if="$1" bs=1 skip=$(($(bzimage_field "$1" 0x20e 2) + 512)) count=128 status=none |
-		tr '\0' ' ' | awk 'NR == 1 { print $1 }'
+# The kernel's source, which may not be installed yet. Other systems have one version of it.
+linux_source() {
+	local found=(/usr/src/linux-source-6.12.tar.xz)
+	[[ $(host_suite) == distro ]] && found=(/usr/src/linux-source-*.tar.*)
+	echo "${KSYNC_LINUX_SOURCE:-${found[-1]}}"
 }
