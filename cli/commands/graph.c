@@ -1,0 +1,246 @@
+// SPDX-License-Identifier: MIT
+/* ksync graph: the resource-allocation graph as DOT, or as a tree of who blocks whom. */
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/describe.h"
+#include "base/text.h"
+#include "commands/commands.h"
+#include "objects/graph.h"
+#include "objects/snapshot.h"
+#include "output/table.h"
+#include "parse/options.h"
+
+#define DEADLOCK_COLOUR	"color=\"#c62828\", penwidth=2"
+#define DEADLOCK_NODE	", class=deadlocked, fillcolor=\"#ffe0e0\", " DEADLOCK_COLOUR
+
+static void print_label(const char *label)
+{
+	fputs("label=\"", stdout);
+	for (; *label; label++) {
+		if (*label == '\n')
+			fputs("\\n", stdout);
+		else if (*label == '&')	/* Graphviz expands entities in labels. */
+			fputs("&amp;", stdout);
+		else if (*label == '"' || *label == '\\')
+			printf("\\%c", *label);
+		else
+			putchar(*label);
+	}
+	putchar('"');
+}
+
+static void print_actor_node(const struct graph *graph, const struct actor *actor)
+{
+	const struct ksync_party *party = actor->links->party;
+
+	printf("\tp%" PRIu64 " [", actor->id);
+	print_label(text("%s%s", party_text(party), actor->deadlocked ? "\nDEADLOCKED" : ""));
+	printf("%s];\n", actor->deadlocked ? DEADLOCK_NODE : "");
+	if (actor->id != party->process_id && find_actor(graph, party->process_id))
+		printf("\tp%llu -> p%" PRIu64 " [label=thread, style=dotted, arrowhead=none];\n",
+		       party->process_id, actor->id);
+}
+
+static void print_edge(const struct link *link, bool to_object, const char *style,
+		       const char *label)
+{
+	const char *actor = text("p%" PRIu64, actor_id(link->party));
+	const char *object = text("o%" PRIu64, link->object->id);
+	bool stuck = is_deadlocked(link->party) && has_deadlocked_waiter(link->object);
+
+	printf("\t%s -> %s [style=%s, ", to_object ? actor : object, to_object ? object : actor, style);
+	print_label(text(" %s ", label));
+	printf("%s];\n", stuck ? ", " DEADLOCK_COLOUR : "");
+}
+
+static void print_link_edges(const struct link *link)
+{
+	const struct ksync_party *party = link->party;
+	const struct ksync_kind *kinds = link->object->kinds;
+	bool may_ask_more = false;
+
+	if (is_waiter(party)) {
+		print_edge(link, true, "dashed", text("wants %s", share_text(party, kinds)));
+		return;
+	}
+	if (is_holder(party))
+		print_edge(link, false, "solid", text("holds %s", share_text(party, kinds)));
+	for (unsigned int i = 0; i < link->object->attr.nr_kinds; i++)
+		may_ask_more |= party->claim[i] > party->amounts[i];
+	if (may_ask_more)
+		print_edge(link, true, "dotted", text("claims %s", amounts_text(kinds, party->claim)));
+}
+
+static void print_dot(const struct graph *graph)
+{
+	puts("digraph ksync {\n"
+	     "\trankdir=LR;\n"
+	     "\tnode [fontname=\"sans-serif\", fontsize=11, style=filled, fillcolor=white];\n"
+	     "\tedge [fontname=\"sans-serif\", fontsize=10];");
+	for_each_actor(actor, graph)
+		print_actor_node(graph, actor);
+	for_each_object(object, &graph->snapshot) {
+		printf("\to%" PRIu64 " [shape=box, ", object->id);
+		print_label(text("%s\n%s", object_title(object), object_state(object)));
+		printf("%s];\n", has_deadlocked_waiter(object) ? DEADLOCK_NODE : "");
+	}
+	for_each_link(link, graph)
+		print_link_edges(link);
+	puts("}");
+}
+
+struct tree {
+	const struct graph *graph;
+	struct libscols_table *table;
+	enum { UNSEEN, ON_PATH, DONE } *actors;
+	bool *objects_seen;
+};
+
+static void add_holds(struct tree *tree, struct libscols_line *row, const struct actor *actor);
+
+static struct libscols_line *add_branch(struct tree *tree, struct libscols_line *parent,
+					const char *label)
+{
+	return add_row(tree->table, parent, &label);
+}
+
+static bool *object_seen(const struct tree *tree, const struct object *object)
+{
+	return &tree->objects_seen[object - tree->graph->snapshot.objects];
+}
+
+static void add_waiters(struct tree *tree, struct libscols_line *parent,
+			const struct object *object)
+{
+	*object_seen(tree, object) = true;
+	for_each_party(party, object) {
+		const struct actor *actor = find_actor(tree->graph, actor_id(party));
+		bool closes_cycle = tree->actors[actor - tree->graph->actors] == ON_PATH;
+		const char *label;
+
+		if (!is_waiter(party))
+			continue;
+		label = text("%s wants %s, for %s%s%s", party_text(party),
+			     share_text(party, object->kinds), duration_text(party->elapsed_ns),
+			     is_deadlocked(party) ? ", DEADLOCKED" : "",
+			     closes_cycle ? " (closes the cycle)" : "");
+		add_holds(tree, add_branch(tree, parent, label), actor);
+	}
+}
+
+static bool blocks_others(const struct link *link)
+{
+	return is_holder(link->party) && link->object->nr_waiters;
+}
+
+static void add_holds(struct tree *tree, struct libscols_line *row, const struct actor *actor)
+{
+	size_t index = (size_t)(actor - tree->graph->actors);
+
+	if (tree->actors[index] != UNSEEN)
+		return;
+	tree->actors[index] = ON_PATH;
+	for_each_link(link, actor) {
+		bool seen = *object_seen(tree, link->object);
+		struct libscols_line *hold;
+
+		if (!blocks_others(link))
+			continue;
+		hold = add_branch(tree, row, text("holds %s (%s), for %s%s", object_title(link->object),
+						  share_text(link->party, link->object->kinds),
+						  duration_text(link->party->elapsed_ns),
+						  seen ? "; its waiters are shown already" : ""));
+		if (!seen)
+			add_waiters(tree, hold, link->object);
+	}
+	tree->actors[index] = DONE;
+}
+
+static void add_blockers(struct tree *tree, bool waiting)
+{
+	for_each_actor(actor, tree->graph) {
+		bool blocks = false;
+
+		for_each_link(link, actor)
+			blocks |= blocks_others(link);
+		if (blocks && actor->waiting == waiting &&
+		    tree->actors[actor - tree->graph->actors] == UNSEEN)
+			add_holds(tree, add_branch(tree, NULL, party_text(actor->links->party)), actor);
+	}
+}
+
+static void print_tree(const struct graph *graph)
+{
+	struct tree tree = {
+		.graph = graph,
+		.table = new_table(),
+		.actors = allocated(calloc(graph->nr_actors + 1, sizeof(*tree.actors))),
+		.objects_seen = allocated(calloc(graph->snapshot.count + 1, sizeof(bool))),
+	};
+
+	add_column(tree.table, "", SCOLS_FL_TREE);
+	scols_table_enable_noheadings(tree.table, 1);
+	/* The roots: holders that run, then objects that nobody holds; cycles are what is left. */
+	add_blockers(&tree, false);
+	for_each_object(object, &graph->snapshot) {
+		bool held = false;
+
+		for_each_party(party, object)
+			held |= is_holder(party);
+		if (object->nr_waiters && !held)
+			add_waiters(&tree, add_branch(&tree, NULL, text("%s, %s", object_title(object),
+									object_state(object))),
+				    object);
+	}
+	add_blockers(&tree, true);
+	if (scols_table_is_empty(tree.table))
+		puts("Nobody is waiting.");
+	print_table(tree.table);
+	free(tree.actors);
+	free(tree.objects_seen);
+}
+
+static bool is_drawn(const struct ksync_info *info, const void *patterns)
+{
+	return is_in_use(info, NULL) && matches_patterns(info, patterns);
+}
+
+static int graph_main(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "dot", no_argument, NULL, 'd' },
+		{ "tree", no_argument, NULL, 't' },
+		{ 0 }
+	};
+	struct graph graph;
+	bool as_tree = false;
+	int option;
+
+	use_utf8_locale();
+	while ((option = next_option(argc, argv, "dt", options)) != -1)
+		as_tree = option == 't';
+	build_graph(&graph, is_drawn, argv + optind);
+	if (as_tree)
+		print_tree(&graph);
+	else
+		print_dot(&graph);
+	free_graph(&graph);
+	return EX_OK;
+}
+
+const struct command graph_command = {
+	.name = "graph",
+	.summary = "draw who holds and who wants what",
+	.main = graph_main,
+	.help =
+	"Usage: ksync graph [--dot | --tree] [PATTERN...]\n\n"
+	"Prints the resource-allocation graph of the objects in use, or of those whose\n"
+	"names match a shell PATTERN. Deadlocks are marked.\n\n"
+	"  -d, --dot            for Graphviz; the default\n"
+	"  -t, --tree           as text: each holder, with those it blocks below it\n\n"
+	"Examples:\n"
+	"  ksync graph --tree\n"
+	"  ksync graph | dot -Tsvg >locks.svg\n",
+};

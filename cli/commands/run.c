@@ -1,0 +1,366 @@
+// SPDX-License-Identifier: MIT
+/* ksync run: takes a process hold, which survives the exec and ends with the command. */
+#include <err.h>
+#include <errno.h>
+#include <paths.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/describe.h"
+#include "base/fail.h"
+#include "base/text.h"
+#include "commands/commands.h"
+#include "objects/explain.h"
+#include "parse/options.h"
+#include "parse/values.h"
+#include "parse/wait_options.h"
+
+struct request {
+	const char *name;
+	char **command;
+	struct wait_options wait;
+	unsigned int flags;
+	uint32_t permits;	/* the semaphore's size */
+	uint32_t mode;
+	uint32_t count;		/* permits to take */
+	struct kind_list take, claim;
+	bool verbose;
+};
+
+enum { OPT_PERMITS = FIRST_LONG_OPTION, OPT_TAKE, OPT_CLAIM, OPT_MODE, OPT_NO_DETECT, OPT_VERBOSE };
+
+static const struct option options[] = {
+	{ "shared", no_argument, NULL, 's' },
+	{ "exclusive", no_argument, NULL, 'x' },
+	{ "unlock", no_argument, NULL, 'u' },
+	{ "close", no_argument, NULL, 'o' },
+	{ "no-fork", no_argument, NULL, 'F' },
+	{ "command", required_argument, NULL, 'c' },
+	{ "verbose", no_argument, NULL, OPT_VERBOSE },
+	{ "permits", required_argument, NULL, OPT_PERMITS },
+	{ "take", required_argument, NULL, OPT_TAKE },
+	{ "claim", required_argument, NULL, OPT_CLAIM },
+	{ "mode", required_argument, NULL, OPT_MODE },
+	{ "no-detect", no_argument, NULL, OPT_NO_DETECT },
+	{ 0 }
+};
+
+static char **shell_command(char *script)
+{
+	static char *words[4] = { _PATH_BSHELL, "-c", NULL, NULL };
+	char *shell = getenv("SHELL");
+
+	if (shell && *shell)
+		words[0] = shell;
+	words[2] = script;
+	return words;
+}
+
+/* What follows the name: COMMAND..., -- COMMAND... or -c SCRIPT. */
+static char **parse_command(char **words, const char *name)
+{
+	if (*words && (!strcmp(*words, "-c") || !strcmp(*words, "--command"))) {
+		if (!words[1] || words[2])
+			usage_error("%s takes exactly one argument; put it in quotes", *words);
+		return shell_command(words[1]);
+	}
+	if (*words && !strcmp(*words, "--"))
+		words++;
+	else if (*words && **words == '-')
+		usage_error("options such as %s go before the name", *words);
+	if (*words)
+		return words;
+	if (*name && !name[strspn(name, "0123456789")])
+		usage_error("the command is missing; unlike flock, run cannot lock a descriptor");
+	usage_error("the command is missing");
+}
+
+static void parse_request(struct request *request, int argc, char **argv)
+{
+	int option;
+
+	while ((option = next_waiting_option(argc, argv, "+sxeuoFc:", options,
+					     &request->wait)) != -1) {
+		switch (option) {
+		case 's':
+			request->flags |= KSYNC_SHARED;
+			break;
+		case 'x':
+		case 'e':
+			request->flags &= ~KSYNC_SHARED;
+			break;
+		case 'u':
+			usage_error("there is nothing to unlock: a hold ends with its command");
+		case 'o':
+		case 'F':
+			/* flock's options for what holds here anyway: no child keeps the hold. */
+			break;
+		case 'c':
+			request->command = shell_command(optarg);
+			break;
+		case OPT_VERBOSE:
+			request->verbose = true;
+			break;
+		case OPT_PERMITS:
+			request->permits = parse_amount("--permits", optarg, 1, KSYNC_VALUE_MAX);
+			break;
+		case OPT_TAKE:
+			if (strchr(optarg, '='))
+				parse_kinds(optarg, 0, &request->take);
+			else
+				request->count = parse_amount("--take", optarg, 1, KSYNC_VALUE_MAX);
+			break;
+		case OPT_CLAIM:
+			parse_kinds(optarg, 0, &request->claim);
+			break;
+		case OPT_MODE:
+			request->mode = parse_mode(optarg);
+			break;
+		case OPT_NO_DETECT:
+			request->flags |= KSYNC_NO_DETECT;
+			break;
+		}
+	}
+	request->name = next_operand(argc, argv, "the name");
+	if (request->command)
+		no_more_operands(argc, argv);
+	else
+		request->command = parse_command(argv + optind, request->name);
+	request->flags |= KSYNC_PROCESS | request->wait.flags;
+}
+
+static struct ksync *open_or_create(const struct request *request)
+{
+	const struct ksync_attr attr = {
+		.type = request->permits ? KSYNC_SEM : KSYNC_RWLOCK,
+		.flags = request->permits ? KSYNC_OWNED : 0,
+		.value = request->permits,
+		.mode = request->mode,
+	};
+	/* The size of a pool or a semaphore cannot be guessed from what is taken of it. */
+	bool can_create = request->permits || !(request->count || request->take.count);
+	struct ksync *obj;
+	int error;
+
+	/*
+	 * Open first, and create only then. With O_CREAT and a private mode, the module
+	 * would refuse an object that another user has made and shared.
+	 */
+	do {
+		error = ksync_open(&obj, request->name, 0, NULL);
+		if (error == -ENOENT && can_create)
+			error = ksync_open(&obj, request->name, O_CREAT | O_EXCL, &attr);
+	} while (error == -EEXIST);
+	if (error)
+		fail(error, "open", request->name);
+	return obj;
+}
+
+/* Why the request makes no sense for this object, or NULL. */
+static const char *mismatch(const struct request *request, const struct ksync_attr *attr)
+{
+	bool is_sem = attr->type == KSYNC_SEM, is_pool = attr->type == KSYNC_POOL;
+
+	if (attr->type == KSYNC_BUFFER || attr->type == KSYNC_COND)
+		return "cannot be held; use another name";
+	if (is_sem && !(attr->flags & KSYNC_OWNED))
+		return "would not get its permit back; create it with --owned, or use wait and post";
+	if ((request->flags & KSYNC_SHARED) && attr->type != KSYNC_RWLOCK)
+		return "cannot be shared; -s needs a rwlock";
+	if (is_pool && (!request->take.count || request->count))
+		return "needs --take KIND=AMOUNT; 'ksync show' lists its kinds";
+	if (!is_pool && (request->take.count || request->claim.count))
+		return "has no kinds; KIND=AMOUNT needs a pool";
+	if (!is_sem && (request->permits || request->count))
+		return "has no permits; --permits and --take N need a semaphore";
+	if (request->permits && request->permits != attr->value)
+		return text("has %u permits, not %u; --permits is the size, --take how many to take",
+			    attr->value, request->permits);
+	if (request->count > attr->value)
+		return text("has only %u permits, so %u can never be taken", attr->value,
+			    request->count);
+	return NULL;
+}
+
+static unsigned int kind_index(const struct ksync_info *pool, const char *name)
+{
+	const char *known = "";
+
+	for (unsigned int i = 0; i < pool->attr.nr_kinds; i++) {
+		const char *kind = kind_name(pool->kinds, i);
+
+		if (!strcmp(kind, name))
+			return i;
+		known = joined(known, ", ", printable(kind));
+	}
+	errx(EX_DATAERR, "the pool %s has no kind %s, only: %s", quoted(pool->name), quoted(name),
+	     known);
+}
+
+/* Raises each of amounts to what the list gives for its kind. */
+static void raise_amounts(uint64_t *amounts, const struct kind_list *list,
+			  const struct ksync_info *pool)
+{
+	for (const struct ksync_kind *kind = list->kinds; kind < list->kinds + list->count; kind++) {
+		unsigned int i = kind_index(pool, kind->name);
+
+		if (kind->total > pool->kinds[i].total)
+			errx(EX_DATAERR, "the pool %s has only %s=%s, so %s can never be taken",
+			     quoted(pool->name), printable(kind->name),
+			     amount_text(pool->kinds[i].total), amount_text(kind->total));
+		if (kind->total > amounts[i])
+			amounts[i] = kind->total;
+	}
+}
+
+static int take_from_pool(struct ksync *pool, struct request *request)
+{
+	uint64_t take[KSYNC_KINDS_MAX] = { 0 }, claim[KSYNC_KINDS_MAX] = { 0 };
+	struct ksync_info info;
+	int result = ksync_query(pool, 0, &info, NULL);
+
+	if (result < 0)
+		return result;
+	raise_amounts(take, &request->take, &info);
+	if (!memcmp(take, claim, sizeof(take)))
+		usage_error("--take asks for nothing");
+	raise_amounts(claim, &request->take, &info);
+	raise_amounts(claim, &request->claim, &info);
+	if (!(info.attr.flags & KSYNC_NO_AVOIDANCE)) {
+		result = ksync_pool_claim(pool, claim, KSYNC_PROCESS);
+		/* EBUSY: this process holds resources from an outer run, whose claim stays. */
+		if (result < 0 && result != -EBUSY)
+			return result;
+	}
+	result = ksync_pool_request(pool, take, request->flags, wait_deadline(&request->wait));
+	if (result == -EINVAL)
+		errx(EX_DATAERR,
+		     "nested runs take more of %s than was claimed; give the outermost a --claim for the sum",
+		     quoted(request->name));
+	return result;
+}
+
+static _Noreturn void refused(struct ksync *obj, const struct request *request, int error)
+{
+	const struct wait_options *wait = &request->wait;
+
+	if (error == -EDEADLK) {
+		explain_deadlock(obj, request->name);
+		/* With -n or -w, flock would have given up, and scripts test for that. */
+		exit(wait->flags || wait->timeout_ns ? wait->status : EXIT_DEADLOCK);
+	}
+	if (!gave_up(error))
+		fail(error, "take", request->name);
+	if (request->verbose)
+		warnx("%s %s", error == -EAGAIN ? "failed to get" : "timeout while waiting for",
+		      quoted(request->name));
+	exit(wait->status);
+}
+
+static bool is_executable(const char *path)
+{
+	struct stat status;
+
+	return !stat(path, &status) && S_ISREG(status.st_mode) && !eaccess(path, X_OK);
+}
+
+static bool can_execute(const char *program)
+{
+	const char *path = getenv("PATH");
+
+	if (strchr(program, '/'))
+		return is_executable(program);
+	for (path = path ? path : _PATH_DEFPATH;; path++) {
+		int length = (int)strcspn(path, ":");
+
+		if (is_executable(length ? text("%.*s/%s", length, path, program) : program))
+			return true;
+		path += length;
+		if (!*path)
+			return false;
+	}
+}
+
+static void pass_on_abandonment(struct ksync *obj, const struct request *request)
+{
+	warnx("warning: %s was abandoned by a holder; what it guards may be half changed",
+	      quoted(request->name));
+	if (setenv("KSYNC_ABANDONED", "1", 1))
+		err(EX_OSERR, "cannot set KSYNC_ABANDONED");
+	/* A reader repairs nothing, nor does a command that cannot start. */
+	if (!(request->flags & KSYNC_SHARED) && can_execute(request->command[0])) {
+		int error = ksync_repaired(obj);
+
+		if (error)
+			fail(error, "clear the abandoned mark of", request->name);
+	}
+}
+
+static int run_main(int argc, char **argv)
+{
+	struct request request = { .wait = WAIT_FOREVER };
+	const struct ksync_attr *attr;
+	struct ksync *obj;
+	const char *why;
+	uint64_t start;
+	int result;
+
+	parse_request(&request, argc, argv);
+	obj = open_or_create(&request);
+	attr = ksync_get_attr(obj);
+	why = mismatch(&request, attr);
+	if (why)
+		errx(EX_DATAERR, "%s is a %s that %s", quoted(request.name),
+		     word_for(type_words, attr->type), why);
+
+	start = monotonic_ns();
+	if (attr->type == KSYNC_POOL)
+		result = take_from_pool(obj, &request);
+	else
+		result = ksync_acquire(obj, request.count ? request.count : 1, request.flags,
+				       wait_deadline(&request.wait));
+	if (result < 0)
+		refused(obj, &request, result);
+	if (request.verbose)
+		warnx("getting %s took %s; executing %s", quoted(request.name),
+		      duration_text(monotonic_ns() - start), printable(request.command[0]));
+	if (result == KSYNC_ABANDONED)
+		pass_on_abandonment(obj, &request);
+
+	execvp(request.command[0], request.command);
+	err(errno == ENOMEM ? EX_OSERR : EX_UNAVAILABLE, "failed to execute %s", request.command[0]);
+}
+
+const struct command run_command = {
+	.name = "run",
+	.summary = "run a command while holding a lock, permits or resources",
+	.main = run_main,
+	.help =
+	"Usage: ksync run [OPTION...] NAME [--] COMMAND [ARGUMENT...]\n"
+	"       ksync run [OPTION...] NAME -c SCRIPT\n\n"
+	"Holds NAME for exactly as long as COMMAND runs, and makes a rwlock of that name\n"
+	"if there is none. Takes the place of flock(1).\n\n"
+	"  -x, --exclusive      be the only holder; the default\n"
+	"  -s, --shared         share a rwlock with other readers\n"
+	WAIT_OPTIONS_HELP
+	"      --permits N      NAME is a semaphore of N permits; take one\n"
+	"      --take N         take N permits instead\n"
+	"      --take KIND=AMOUNT,...\n"
+	"                       take these from a pool\n"
+	"      --claim KIND=AMOUNT,...\n"
+	"                       the most that this and nested runs take from the pool\n"
+	"      --mode OCTAL     the mode if NAME is made now; default 600\n"
+	"      --no-detect      wait even if that closes a deadlock\n"
+	"      --verbose        say how long the wait took, or why it failed\n"
+	"  -c, --command SCRIPT run SCRIPT with $SHELL\n\n"
+	"If an earlier holder was killed, COMMAND gets KSYNC_ABANDONED=1. A wait that\n"
+	"would deadlock prints the cycle and exits with 75.\n\n"
+	"Examples:\n"
+	"  ksync run -n backup -- rsync -a /srv /mnt\n"
+	"  ksync run -s -w 2m db -c 'pg_dump shop | gzip >shop.gz'\n"
+	"  ksync run --permits 4 builds -- make\n"
+	"  ksync run --take gpu=2,mem=16G node -- ./train\n",
+};

@@ -1,0 +1,182 @@
+// SPDX-License-Identifier: MIT
+/* Copies the visible objects out of the kernel, and sums up the state of each. */
+#include <fnmatch.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/describe.h"
+#include "base/fail.h"
+#include "base/text.h"
+#include "objects/snapshot.h"
+
+struct collector {
+	struct snapshot *snapshot;
+	object_filter *wanted;
+	const void *arg;
+};
+
+static void *copy_of(const void *source, size_t size)
+{
+	return size ? memcpy(allocated(malloc(size)), source, size) : NULL;
+}
+
+static int collect(const struct ksync_info *info, const struct ksync_party *parties, void *arg)
+{
+	const struct collector *collector = arg;
+	struct snapshot *snapshot = collector->snapshot;
+	size_t nr_parties = (size_t)info->nr_holders + info->nr_waiters;
+
+	if (!collector->wanted(info, collector->arg))
+		return 0;
+	snapshot->objects = grown(snapshot->objects, snapshot->count, sizeof(struct object));
+	snapshot->objects[snapshot->count++] = (struct object) {
+		.id = info->id,
+		.state = info->state,
+		.uid = info->uid,
+		.value = info->value,
+		.nr_handles = info->nr_handles,
+		.nr_holders = info->nr_holders,
+		.nr_waiters = info->nr_waiters,
+		.attr = info->attr,
+		.stats = info->stats,
+		.name = allocated(strdup(info->name)),
+		.kinds = copy_of(info->kinds, info->attr.nr_kinds * sizeof(info->kinds[0])),
+		.available = copy_of(info->available,
+				     info->attr.nr_kinds * sizeof(info->available[0])),
+		.parties = copy_of(parties, nr_parties * sizeof(*parties)),
+	};
+	return 0;
+}
+
+void take_snapshot(struct snapshot *snapshot, object_filter *wanted, const void *arg)
+{
+	struct collector collector = { snapshot, wanted, arg };
+	int error;
+
+	*snapshot = (struct snapshot) { 0 };
+	error = ksync_list(KSYNC_QUERY_DEADLOCKS, collect, &collector);
+	if (error)
+		fail(error, "list the objects", NULL);
+}
+
+void free_snapshot(struct snapshot *snapshot)
+{
+	for_each_object(object, snapshot) {
+		free(object->name);
+		free(object->kinds);
+		free(object->available);
+		free(object->parties);
+	}
+	free(snapshot->objects);
+	*snapshot = (struct snapshot) { 0 };
+}
+
+static int compare_id(const void *key, const void *element)
+{
+	uint64_t id = *(const uint64_t *)key;
+	const struct object *object = element;
+
+	return COMPARE(id, object->id);
+}
+
+const struct object *find_by_id(const struct snapshot *snapshot, uint64_t id)
+{
+	if (!snapshot->count)
+		return NULL;
+	return bsearch(&id, snapshot->objects, snapshot->count, sizeof(struct object), compare_id);
+}
+
+bool has_id(const struct ksync_info *info, const void *arg)
+{
+	return info->id == *(const __u64 *)arg;
+}
+
+bool matches_patterns(const struct ksync_info *info, const void *arg)
+{
+	char *const *patterns = arg;
+
+	for (char *const *pattern = patterns; *pattern; pattern++)
+		if (!strcmp(*pattern, info->name) || !fnmatch(*pattern, info->name, 0))
+			return true;
+	return !*patterns;
+}
+
+bool is_in_use(const struct ksync_info *info, const void *unused)
+{
+	return info->nr_holders || info->nr_waiters;
+}
+
+bool is_holder(const struct ksync_party *party)
+{
+	static const __u64 nothing[KSYNC_KINDS_MAX];
+
+	return !is_waiter(party) && (party->what != KSYNC_WHAT_RESOURCES ||
+				     memcmp(party->amounts, nothing, sizeof(nothing)) != 0);
+}
+
+bool has_deadlocked_waiter(const struct object *object)
+{
+	for_each_party(party, object)
+		if (is_waiter(party) && is_deadlocked(party))
+			return true;
+	return false;
+}
+
+const char *object_title(const struct object *object)
+{
+	return object_text(object->attr.type, object->name, object->id);
+}
+
+static const char *pool_state(const struct object *pool)
+{
+	const char *list = "";
+
+	for (unsigned int i = 0; i < pool->attr.nr_kinds; i++)
+		list = joined(list, ",", text("%s=%s/%s", printable(kind_name(pool->kinds, i)),
+					      amount_text(pool->available[i]),
+					      amount_text(pool->kinds[i].total)));
+	return text("%s free", list);
+}
+
+static const char *plain_state(const struct object *object)
+{
+	switch (object->attr.type) {
+	case KSYNC_SEM:
+		if (object->attr.flags & KSYNC_OWNED)
+			return text("%u/%u free", object->value, object->attr.value);
+		return text("%u free", object->value);
+	case KSYNC_BUFFER:
+		return text("%u/%u full", object->value, object->attr.capacity);
+	case KSYNC_POOL:
+		return pool_state(object);
+	case KSYNC_COND:
+		return object->nr_waiters ? "awaited" : "idle";
+	default:
+		if (!object->nr_holders)
+			return "free";
+		return object->parties[0].what == KSYNC_WHAT_SHARED ? "shared" : "held";
+	}
+}
+
+const char *object_state(const struct object *object)
+{
+	const char *state = joined(plain_state(object), ",", words_for(state_words, object->state));
+
+	return joined(state, ",", has_deadlocked_waiter(object) ? "DEADLOCK" : "");
+}
+
+uint64_t percentile_ns(const struct ksync_stats *stats, unsigned int percent)
+{
+	uint64_t total = 0, below = 0;
+
+	for (unsigned int i = 0; i < KSYNC_HISTOGRAM_BUCKETS; i++)
+		total += stats->histogram[i];
+	if (!total)
+		return 0;
+	for (unsigned int i = 0; i < KSYNC_HISTOGRAM_BUCKETS - 1; i++) {
+		below += stats->histogram[i];
+		if (below * 100 >= total * percent && NS_PER_US << i < stats->wait_max_ns)
+			return NS_PER_US << i;
+	}
+	return stats->wait_max_ns;
+}

@@ -1,0 +1,77 @@
+/* SPDX-License-Identifier: MIT */
+/* The objects that the caller may see, each as it was at one instant. */
+#ifndef CLI_OBJECTS_SNAPSHOT_H
+#define CLI_OBJECTS_SNAPSHOT_H
+
+#include "base/base.h"
+
+/* What top works out from two snapshots. Rates are per second. */
+struct activity {
+	double acquisitions;
+	double contended;
+	uint64_t p50_ns;
+	uint64_t p99_ns;
+};
+
+/* A struct ksync_info without its fixed arrays, which would triple the size. */
+struct object {
+	uint64_t id;
+	uint32_t state;
+	uint32_t uid;
+	uint32_t value;
+	uint32_t nr_handles;
+	uint32_t nr_holders;
+	uint32_t nr_waiters;
+	struct ksync_attr attr;
+	struct ksync_stats stats;
+	char *name;
+	struct ksync_kind *kinds;	/* pools only */
+	__u64 *available;		/* pools only */
+	struct ksync_party *parties;	/* the holders, then the waiters */
+	struct activity activity;
+};
+
+/* In rising order of id. */
+struct snapshot {
+	struct object *objects;
+	size_t count;
+};
+
+typedef bool object_filter(const struct ksync_info *info, const void *arg);
+
+#define for_each_object(it, snapshot)	for_each(it, (snapshot)->objects, (snapshot)->count)
+
+#define for_each_party(it, object) \
+	for_each(it, (object)->parties, (object)->nr_holders + (object)->nr_waiters)
+
+void take_snapshot(struct snapshot *snapshot, object_filter *wanted, const void *arg);
+void free_snapshot(struct snapshot *snapshot);
+const struct object *find_by_id(const struct snapshot *snapshot, uint64_t id);
+
+/* arg: the id. */
+bool has_id(const struct ksync_info *info, const void *arg);
+/* arg: shell patterns up to a NULL; none at all match everything. */
+bool matches_patterns(const struct ksync_info *info, const void *arg);
+/* Has holders or waiters. */
+bool is_in_use(const struct ksync_info *info, const void *unused);
+
+static inline bool is_waiter(const struct ksync_party *party)
+{
+	return party->flags & KSYNC_PARTY_WAITING;
+}
+
+static inline bool is_deadlocked(const struct ksync_party *party)
+{
+	return party->flags & KSYNC_PARTY_DEADLOCKED;
+}
+
+/* Neither a waiter nor a pool's claimant with empty hands. */
+bool is_holder(const struct ksync_party *party);
+bool has_deadlocked_waiter(const struct object *object);
+const char *object_title(const struct object *object);
+/* held, 3/5 free, 2/64 messages; then marks such as abandoned. */
+const char *object_state(const struct object *object);
+/* An upper bound on that share of the waits in a histogram; 0 if it is empty. */
+uint64_t percentile_ns(const struct ksync_stats *stats, unsigned int percent);
+
+#endif

@@ -1,0 +1,78 @@
+// SPDX-License-Identifier: MIT
+/* Options and operands. A bad one ends the program with a pointer to the right --help. */
+#include <err.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/fail.h"
+#include "base/text.h"
+#include "parse/options.h"
+
+static const struct command *running;
+static char invocation[32] = "ksync";
+
+static _Noreturn void point_to_help(void)
+{
+	fprintf(stderr, "Try '%s --help'.\n", invocation);
+	exit(EX_USAGE);
+}
+
+void usage_error(const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	vwarnx(format, args);
+	va_end(args);
+	point_to_help();
+}
+
+const struct option *both_options(struct option room[MAX_OPTIONS], const struct option *first,
+				  const struct option *second)
+{
+	size_t count = 0;
+
+	while (first && first->name && count < MAX_OPTIONS - 1)
+		room[count++] = *first++;
+	while (second->name && count < MAX_OPTIONS - 1)
+		room[count++] = *second++;
+	room[count] = (struct option) { 0 };
+	return room;
+}
+
+int next_option(int argc, char **argv, const char *letters, const struct option *options)
+{
+	static const struct option help[] = { { "help", no_argument, NULL, 'h' }, { 0 } };
+	struct option room[MAX_OPTIONS];
+	int option = getopt_long(argc, argv, text("%sh", letters), both_options(room, options, help),
+				 NULL);
+
+	if (option == '?')
+		point_to_help();
+	if (option == 'h') {
+		fputs(running->help, stdout);
+		finish(EX_OK);
+	}
+	return option;
+}
+
+const char *next_operand(int argc, char **argv, const char *what)
+{
+	if (optind >= argc)
+		usage_error("%s is missing", what);
+	return argv[optind++];
+}
+
+void no_more_operands(int argc, char **argv)
+{
+	if (optind < argc)
+		usage_error("unexpected argument '%s'", argv[optind]);
+}
+
+void dispatch(const struct command *command, int argc, char **argv)
+{
+	running = command;
+	snprintf(invocation, sizeof(invocation), "ksync %s", command->name);
+	finish(command->main(argc, argv));
+}
