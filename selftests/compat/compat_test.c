@@ -31,6 +31,9 @@ FIXTURE_SETUP(compat)
 {
 	const char *path = format("%s/compat/client", dirname(realpath("/proc/self/exe", NULL)));
 
+#ifndef __x86_64__
+	SKIP(return, "the 32-bit client exists only for x86");
+#endif
 	if (access(path, X_OK))
 		SKIP(return, "the 32-bit client is not built");
 	self->lock = create_object(NULL, variant->lock);

@@ -60,6 +60,8 @@ FIXTURE(step) {
 
 FIXTURE_SETUP(step)
 {
+	if (!stepper_works())
+		SKIP(return, "cannot single-step this CPU's atomic operations");
 	pin_to_one_cpu();
 	make_message(own_message, LENGTH, OWN);
 	self->buf = NEW_OBJECT(KSYNC_BUFFER, .capacity = CAPACITY, .msg_size = LENGTH);

@@ -87,6 +87,8 @@ FIXTURE_SETUP(step)
 	self->prelude = variant->prelude;
 	self->nr_ways = variant->prelude ? 1 : 2;
 
+	if (!stepper_works())
+		SKIP(return, "cannot single-step this CPU's atomic operations");
 	/* Both attach now, so that the slots in use are the same at every step. */
 	ASSERT_EQ(0, run_call(&self->enter));
 	ASSERT_EQ(0, run_call(&self->leave));

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
+#include <elf.h>
+#include <sys/auxv.h>
 #include <sys/ptrace.h>
+#include <sys/uio.h>
 #include <sys/user.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -23,6 +26,17 @@ static long op_attach(const struct call *call)
 	struct ksync_attach_args attach = { .layout = KSYNC_PAGE_LAYOUT };
 
 	return raw_ioctl(ksync_fd(call->obj), KSYNC_IOC_ATTACH, &attach);
+}
+
+bool stepper_works(void)
+{
+#if defined(__x86_64__) || defined(__i386__)
+	return true;
+#elif defined(__aarch64__)
+	return getauxval(AT_HWCAP) & HWCAP_ATOMICS;
+#else
+	return false;
+#endif
 }
 
 struct stepper *stepper_new(void)
@@ -64,10 +78,25 @@ static void expect_trap(pid_t pid, int sig)
 		die("stepping %d gave status %#x", pid, status);
 }
 
-#ifdef __x86_64__
+/* The breakpoint instruction replaces the low bytes of a word of code. */
+#if defined(__x86_64__)
+#define IP		rip
+#define BREAKPOINT	0xccL		/* int3 */
+#define BREAKPOINT_MASK	0xffL
+#elif defined(__aarch64__)
+#define IP		pc
+#define BREAKPOINT	0xd4200000L	/* brk #0 */
+#define BREAKPOINT_MASK	0xffffffffL
+#endif
 
-#define IP	offsetof(struct user, regs.rip)
-#define INT3	0xcc
+#ifdef BREAKPOINT
+
+static void transfer_registers(int request, pid_t pid, struct user_regs_struct *regs)
+{
+	struct iovec buffer = { regs, sizeof(*regs) };
+
+	MUST(ptrace(request, pid, NT_PRSTATUS, &buffer));
+}
 
 /* Where the call was after each number of steps, as far as the sweep has come. */
 static long trail[MAX_STEPS + 1];
@@ -75,7 +104,10 @@ static unsigned int trail_length;
 
 static void extend_trail(pid_t pid, unsigned int steps)
 {
-	trail[steps] = MUST(ptrace(PTRACE_PEEKUSER, pid, IP, NULL));
+	struct user_regs_struct regs;
+
+	transfer_registers(PTRACE_GETREGSET, pid, &regs);
+	trail[steps] = regs.IP;
 	trail_length = steps + 1;
 }
 
@@ -95,6 +127,7 @@ static bool is_first_visit(unsigned int steps)
 static unsigned int take_shortcut(pid_t pid, unsigned int steps)
 {
 	unsigned int saved = steps >= trail_length && trail_length ? trail_length - 1 : 0;
+	struct user_regs_struct regs;
 	long code;
 
 	while (!is_first_visit(saved))
@@ -102,11 +135,13 @@ static unsigned int take_shortcut(pid_t pid, unsigned int steps)
 	if (!saved)
 		return 0;
 	code = ptrace(PTRACE_PEEKTEXT, pid, trail[saved], NULL);
-	MUST(ptrace(PTRACE_POKETEXT, pid, trail[saved], (code & ~0xffL) | INT3));
+	MUST(ptrace(PTRACE_POKETEXT, pid, trail[saved], (code & ~BREAKPOINT_MASK) | BREAKPOINT));
 	MUST(ptrace(PTRACE_CONT, pid, NULL, NULL));
 	expect_trap(pid, SIGTRAP);
 	MUST(ptrace(PTRACE_POKETEXT, pid, trail[saved], code));
-	MUST(ptrace(PTRACE_POKEUSER, pid, IP, trail[saved]));
+	transfer_registers(PTRACE_GETREGSET, pid, &regs);
+	regs.IP = trail[saved];
+	transfer_registers(PTRACE_SETREGSET, pid, &regs);
 	return saved;
 }
 

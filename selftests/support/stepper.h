@@ -12,6 +12,8 @@ struct stepper {
 	volatile bool returned;
 };
 
+/* False on a CPU whose atomic operations are loops that a single step restarts for ever. */
+bool stepper_works(void);
 /* The one before it, if any, must be dead. */
 struct stepper *stepper_new(void);
 /*
