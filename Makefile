@@ -22,24 +22,25 @@ step = @mkdir -p $(@D)$(if $(SILENT),,; printf '  %-7s %s\n' $(1) $@)
 .PHONY: all clean help
 all: lib module cli examples optional-tests
 
-include mk/programs.mk mk/module.mk mk/check.mk mk/install.mk
+include mk/programs.mk mk/module.mk mk/check.mk mk/cross.mk mk/install.mk
 
 clean:
-	rm -rf $(addprefix $(B)/,bin coverage deb examples include lib lint module obj selftests arm64)
+	rm -rf $(addprefix $(B)/,bin coverage deb examples include lib lint module obj readme selftests arm64)
 	@rmdir $(B) 2>/dev/null || true
 
 define HELP
 Build
   all          everything below that this machine can build (the default)
-  module       ksync.ko for the running kernel, KDIR=TREE or KERNEL=6.1|6.12|rt|debug
+  module       ksync.ko for the running kernel, KDIR=TREE or a guest KERNEL
   lib, cli, examples, selftests, tools
                one part; tools are the torture, fuzz, benchmark and load-cycle programs
   clean        remove what was built
-Run in a QEMU guest; missing Debian packages are installed first
+Run in a QEMU guest; missing packages are installed first
+  KERNEL is 6.12 (the default), 6.1, latest, rt, debug, arm64, arm64-16k, distro or a path
   demo         a tour of the objects
-  test         the selftests on KERNEL="6.1 6.12"; pick some with TESTS="mutex sem"
+  test         the selftests on each KERNEL; pick some with TESTS="mutex sem"
   test-debug   the selftests under lockdep, KASAN, UBSAN and kmemleak
-  test-all     every kernel, 1, 2 and 4 CPUs, and the arm64 build of the library
+  test-all     the selftests on all of Debian's kernels and debug, and with 1, 2 and 4 CPUs
   torture      random operations and kills: SEED, DURATION, KERNEL
   fuzz         bad calls: SEED, CALLS, KERNEL
   load-cycles  load, use and unload the module CYCLES times
@@ -49,7 +50,8 @@ Check
   lint         checkpatch, W=1, sparse, clang-tidy and shellcheck
   verify       the Spin models
   test-here    the selftests on this machine, with the module already loaded
-  test-install install the packages and a clone in a scratch root, and use them
+  test-install install the packages and a clone in a scratch root, and use them: SUITES
+  test-fresh   "make demo" and "make test" in minimal roots of SUITES="bookworm trixie"
 Put on this machine
   load         load the module, until the next boot
   install, uninstall

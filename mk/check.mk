@@ -13,40 +13,41 @@ $(Q)scripts/setup $(1)
 +$(Q)$(MAKE) $(JOBS) $(2)
 endef
 
-# The package group that the kernels $(1) need.
-group = $(if $(filter debug%,$(1)),debug,test)
+DEFAULT_KERNEL = $(shell scripts/kernel --default)
 # $(call vm,DEFAULT KERNEL,TIME-OUT)
 vm = scripts/vm --kernel $(or $(KERNEL),$(1)) $(if $(CPUS),--cpus $(CPUS)) --timeout $(2)
+# $(call for_guests,KERNELS,TARGETS): what to make so that those guests have the targets.
+for_guests = $(if $(filter arm64%,$(1)),arm64 ARM64_TARGETS="$(2)") \
+	$(if $(filter arm64%,$(1)),$(if $(filter-out arm64%,$(1)),$(2)),$(2))
 
 TEST_PARTS := lib cli examples selftests
-ALL_GUESTS := 6.1 6.12 rt 6.12:1 6.12:4 debug
+ALL_GUESTS := 6.1 6.12 latest rt 6.12:1 6.12:4 arm64 arm64-16k debug
 
 .PHONY: demo test test-debug test-all test-here torture fuzz load-cycles coverage bench \
-	verify lint test-install
+	verify lint test-install test-fresh
 
 demo:
-	$(call prepare,vm,lib cli examples)
-	$(Q)$(call vm,6.12,300) -- scripts/demo
+	$(call prepare,vm,$(call for_guests,$(KERNEL),lib cli examples))
+	$(Q)$(call vm,$(DEFAULT_KERNEL),300) -- scripts/demo
 
-test: GUESTS = $(addsuffix $(CPUS:%=:%),$(or $(KERNEL),6.1 6.12))
+test: GUESTS = $(addsuffix $(CPUS:%=:%),$(or $(KERNEL),$(DEFAULT_KERNEL)))
 test-debug: GUESTS = debug$(CPUS:%=:%)
 test-all: GUESTS = $(ALL_GUESTS)
 test test-debug test-all test-here:
-	$(call prepare,$(call group,$(GUESTS)) $(if $(filter test-all,$@),cross),\
-		$(TEST_PARTS) $(if $(filter test-all,$@),cross-arm64))
+	$(call prepare,test,$(call for_guests,$(GUESTS),$(TEST_PARTS)))
 	$(Q)scripts/run-tests $(GUESTS:%=-k %) $(TESTS)
 
 torture:
-	$(call prepare,$(call group,$(or $(KERNEL),debug)),tools)
+	$(call prepare,vm source,$(call for_guests,$(KERNEL),tools))
 	$(Q)$(call vm,debug,$$(($(DURATION) + 300))) --prepatch --unload -- \
 		ksync-torture --seed $(SEED) --seconds $(DURATION) $(ARGS)
 
 fuzz:
-	$(call prepare,$(call group,$(or $(KERNEL),debug)),tools)
+	$(call prepare,vm source,$(call for_guests,$(KERNEL),tools))
 	$(Q)$(call vm,debug,3600) --unload -- ksync-fuzz --seed $(SEED) $(CALLS:%=--calls %) $(ARGS)
 
 load-cycles:
-	$(call prepare,$(call group,$(or $(KERNEL),debug)),tools)
+	$(call prepare,vm source,$(call for_guests,$(KERNEL),tools))
 	$(Q)$(call vm,debug,$$((60 + 10 * $(CYCLES)))) --no-load --unload -- ksync-cycles $(CYCLES)
 
 coverage:
@@ -66,5 +67,7 @@ lint:
 	$(Q)scripts/lint
 
 test-install:
-	$(Q)scripts/setup install-test
-	$(Q)scripts/test-install
+	$(Q)scripts/test-install $(SUITES)
+
+test-fresh:
+	$(Q)scripts/test-fresh $(SUITES)

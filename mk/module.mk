@@ -46,4 +46,4 @@ $(NATIVE_MODULE): $(MODULE_FILES) $(MODULE_FOLDERS) $(wildcard $(KDIR)/Module.sy
 
 # A machine without headers for its own kernel can still run the module in a guest.
 .PHONY: module FORCE
-module: $(call ko,$(or $(KERNEL),$(if $(KDIR),$(KRELEASE),6.12)))
+module: $(call ko,$(or $(KERNEL),$(if $(KDIR),$(KRELEASE),$(shell scripts/kernel --default))))

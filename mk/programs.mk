@@ -100,12 +100,12 @@ $(B)/readme/example.c $(B)/readme/example.sh: $(B)/readme/example.%: README.md
 $(B)/readme/example: $(B)/readme/example.c $(STATIC_LIB)
 	$(call link,$< -I$(B)/include -Wall -Werror $(STATIC_LIB))
 
-.PHONY: lib cli cli-libraries examples selftests tools guest-programs optional-tests cross-arm64
+.PHONY: lib cli cli-libraries examples selftests tools guest-programs optional-tests
 lib: $(HEADERS) $(STATIC_LIB) $(SHARED_LIB)
 cli guest-programs: $(CLI)
 examples: $(EXAMPLES)
 tools: $(TOOLS)
-selftests: $(KSELFTESTS) $(PROPERTY_TEST) $(COMPAT) $(TOOLS) $(README_EXAMPLES)
+selftests: $(KSELFTESTS) $(PROPERTY_TEST) $(if $(TARGETS_X86_64),$(COMPAT)) $(TOOLS) $(README_EXAMPLES)
 lib cli examples tools selftests:
 	@:
 
@@ -115,12 +115,10 @@ cli-libraries:
 
 # Installing ksync should not take the kernel's source and a 32-bit compiler.
 HAVE_SOURCE := $(wildcard $(or $(KSYNC_LINUX_SOURCE),/usr/src/linux-source-6.12.tar.xz))
-HAVE_M32 := $(wildcard /usr/lib32/crt1.o /usr/include/gnu/stubs-32.h)
+HAVE_M32 := $(and $(TARGETS_X86_64),$(wildcard /usr/lib32/crt1.o /usr/include/gnu/stubs-32.h),\
+	$(findstring /32/,$(shell $(CC) -m32 -print-libgcc-file-name)))
 optional-tests: $(if $(HAVE_SOURCE),$(KSELFTESTS) $(PROPERTY_TEST) $(TOOLS) $(if $(HAVE_M32),$(COMPAT)))
 	$(if $(HAVE_SOURCE),,@echo "The selftests were left out; 'make test' installs what they need.")
-
-cross-arm64:
-	+$(Q)$(MAKE) BUILD=$(B)/arm64 CC=aarch64-linux-gnu-gcc AR=aarch64-linux-gnu-ar WERROR=1 lib
 
 # For scripts/lint.
 .PHONY: headers

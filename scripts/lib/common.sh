@@ -57,6 +57,10 @@ cached() {
 	echo "$dir"
 }
 
+digest() {
+	sha256sum | cut -c1-12
+}
+
 # Debian's codename on the releases whose kernels are known by name, and otherwise "distro".
 host_suite() {
 	local suite=

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
 # shellcheck shell=bash
-# Reads kernel images.
+# Reads kernel images, and makes unpacked kernel packages usable.
 
 # image_field FILE OFFSET BYTES: a number from the image's header.
 image_field() {
@@ -44,4 +44,19 @@ extract_elf() {
 	esac
 	dd if="$image" iflag=skip_bytes,count_bytes skip="$start" count="$length" bs=1M status=none |
 		"$tool" -dc >"$2"
+}
+
+# index_drivers ROOT RELEASE: only the guest's, since depmod takes long over all of them.
+index_drivers() {
+	local drivers
+	mapfile -t drivers < <(find "$1/lib/modules/$2/kernel/" -name '*.ko*' |
+		grep -E '/(virtio|9p|netfs|fscache|overlayfs)/|/virtio_console\.')
+	depmod -b "$1" "$2" "${drivers[@]}"
+}
+
+# relocate_headers TREE ROOT: Debian's Makefile is a stub that names the real one by
+# its installed path.
+relocate_headers() {
+	grep -q '^include /usr/src/' "$1/Makefile" || return 0
+	sed -i -E "s|([ =])/usr/src/|\1$2/usr/src/|" "$1/Makefile"
 }
