@@ -6,13 +6,13 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/describe.h"
 #include "base/fail.h"
 #include "base/text.h"
 #include "commands/commands.h"
+#include "commands/repair.h"
 #include "objects/explain.h"
 #include "parse/options.h"
 #include "parse/values.h"
@@ -260,46 +260,19 @@ static _Noreturn void refused(struct ksync *obj, const struct request *request, 
 	exit(wait->status);
 }
 
-static bool is_executable(const char *path)
-{
-	struct stat status;
-
-	return !stat(path, &status) && S_ISREG(status.st_mode) && !eaccess(path, X_OK);
-}
-
-static bool can_execute(const char *program)
-{
-	const char *path = getenv("PATH");
-
-	if (strchr(program, '/'))
-		return is_executable(program);
-	for (path = path ? path : _PATH_DEFPATH;; path++) {
-		int length = (int)strcspn(path, ":");
-
-		if (is_executable(length ? text("%.*s/%s", length, path, program) : program))
-			return true;
-		path += length;
-		if (!*path)
-			return false;
-	}
-}
-
 static void pass_on_abandonment(struct ksync *obj, const struct request *request)
 {
 	warnx("warning: %s was abandoned by a holder; what it guards may be half changed",
 	      quoted(request->name));
 	if (setenv("KSYNC_ABANDONED", "1", 1))
 		err(EX_OSERR, "cannot set KSYNC_ABANDONED");
-	/* A reader repairs nothing, nor does a command that cannot start. */
-	if (!(request->flags & KSYNC_SHARED) && can_execute(request->command[0])) {
-		int error = ksync_repaired(obj);
-
-		if (error)
-			fail(error, "clear the abandoned mark of", request->name);
-	}
+	/* A reader repairs nothing. */
+	if (!(request->flags & KSYNC_SHARED))
+		expect_repair(obj, request->name);
 }
 
-static int run_main(int argc, char **argv)
+/* Takes what the command line asks for, and returns its command. */
+static char **acquire(int argc, char **argv)
 {
 	struct request request = { .wait = WAIT_FOREVER };
 	const struct ksync_attr *attr;
@@ -329,9 +302,35 @@ static int run_main(int argc, char **argv)
 		      duration_text(monotonic_ns() - start), printable(request.command[0]));
 	if (result == KSYNC_ABANDONED)
 		pass_on_abandonment(obj, &request);
+	return request.command;
+}
 
-	execvp(request.command[0], request.command);
-	err(errno == ENOMEM ? EX_OSERR : EX_UNAVAILABLE, "failed to execute %s", request.command[0]);
+static int count_words(char *const *words)
+{
+	int count = 0;
+
+	while (words[count])
+		count++;
+	return count;
+}
+
+static int run_main(int argc, char **argv)
+{
+	char **command = acquire(argc, argv);
+
+	/*
+	 * A nested run in a child would be a second holder, unknown to ranks, claims and
+	 * deadlock detection. So before a repair, this process takes its object too.
+	 */
+	while (repair_expected() && is_nested_run(command)) {
+		command[1] = argv[0];
+		optind = 0;
+		command = acquire(count_words(command + 1), command + 1);
+	}
+	if (repair_expected())
+		supervise_repair();
+	execvp(command[0], command);
+	err(errno == ENOMEM ? EX_OSERR : EX_UNAVAILABLE, "failed to execute %s", command[0]);
 }
 
 const struct command run_command = {
@@ -356,8 +355,9 @@ const struct command run_command = {
 	"      --no-detect      wait even if that closes a deadlock\n"
 	"      --verbose        say how long the wait took, or why it failed\n"
 	"  -c, --command SCRIPT run SCRIPT with $SHELL\n\n"
-	"If an earlier holder was killed, COMMAND gets KSYNC_ABANDONED=1. A wait that\n"
-	"would deadlock prints the cycle and exits with 75.\n\n"
+	"If an earlier holder was killed, COMMAND gets KSYNC_ABANDONED=1, as does each\n"
+	"later one until one exits with 0. A wait that would deadlock prints the cycle\n"
+	"and exits with 75.\n\n"
 	"Examples:\n"
 	"  ksync run -n backup -- rsync -a /srv /mnt\n"
 	"  ksync run -s -w 2m db -c 'pg_dump shop | gzip >shop.gz'\n"

@@ -40,6 +40,62 @@ test_run_passes_on_abandonment_once() {
 	same "$err" ''
 }
 
+abandon() {
+	ok ksync create rwlock "$1"
+	hold "$1"
+	kill -KILL $!
+	ends $! 137
+}
+
+is_abandoned() {
+	column_is "$1" state '*abandoned*'
+}
+
+test_run_clears_the_mark_only_after_a_repair() {
+	abandon "${N}a"
+	refused 7 abandoned ksync run "${N}a" sh -c 'exit 7'
+	is_abandoned "${N}a" || fail "a repair that failed cleared the mark"
+	refused 143 abandoned ksync run "${N}a" sh -c 'kill $$'
+	column_is "${N}a" deaths 2 || fail "a repair that was killed is no death"
+
+	hold "${N}a"
+	repair=$!
+	is_abandoned "${N}a" || fail "the mark went before the repair had ended"
+	ksync run "${N}a" printenv KSYNC_ABANDONED >told &
+	await_waiters "${N}a" 1
+	let_go "$repair"
+	ends $! 1
+	same "$(<told)" ''
+}
+
+is_dead() {
+	[[ ! -e /proc/$1 || $(<"/proc/$1/stat") == *') Z '* ]]
+}
+
+test_a_repair_ends_with_its_hold() {
+	abandon "${N}a"
+	mkfifo started
+	ksync run "${N}a" sh -c 'echo $$ >started; read -r _ <&3' 3<>"$NEVER" &
+	read -rt "$WAIT_LIMIT_SECONDS" repair <>started || fail "the repair never started"
+	kill -KILL $!
+	ends $! 137
+	eventually is_dead "$repair"
+	is_abandoned "${N}a" || fail "a repair that was killed cleared the mark"
+}
+
+test_nested_repairs_are_one_holder() {
+	abandon "${N}a"
+	abandon "${N}b"
+	refused 75 'held by this process' ksync run "${N}a" ksync run -w 20 -E 75 "${N}a" true
+	expect 3 ksync run "${N}a" ksync run "${N}b" sh -c 'exit 3'
+	for name in a b; do
+		is_abandoned "$N$name" || fail "$name lost its mark"
+	done
+	ok env --ignore-signal=CHLD ksync run "${N}a" ksync run "${N}b" true
+	ok ksync ls -n -o state "$N*"
+	same "$out" $'free\nfree\n'
+}
+
 test_run_counts_permits() {
 	hold --permits 3 --take 2 "${N}s"
 	expect 1 ksync run -n --take 2 "${N}s" true
