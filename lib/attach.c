@@ -2,6 +2,8 @@
 /* Attaches a thread to an object's shared page, at its first operation on a handle. */
 
 #include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "internal.h"
 
@@ -20,7 +22,8 @@ static struct ksync_page *map_page(struct ksync *obj, size_t size)
 	if (__atomic_compare_exchange_n(&obj->page, &page, fresh, false, __ATOMIC_ACQ_REL,
 					__ATOMIC_ACQUIRE))
 		return fresh;
-	munmap(fresh, size);
+	/* musl's munmap() can wait for the very code that a signal handler has interrupted. */
+	syscall(SYS_munmap, fresh, size);
 	return page;
 }
 
@@ -45,21 +48,20 @@ static enum path path_for(const struct ksync_attr *attr, bool has_slot)
 	}
 }
 
-/* If anything fails, the attachment has no path and the thread uses ioctls on this handle. */
-const struct attachment *ksync_attach(struct ksync *obj)
+/*
+ * Fills in all but the serial. If anything fails, the attachment has no path and the
+ * thread uses ioctls on this handle. It makes only system calls, so a handler may call it.
+ */
+void ksync_attach_into(struct attachment *att, struct ksync *obj)
 {
-	static const struct attachment unattached;
 	struct ksync_attach_args args = { .layout = KSYNC_PAGE_LAYOUT };
-	struct attachment *att = ksync_table_entry(obj);
 
-	if (!att)
-		return &unattached;
-	*att = (struct attachment){ .serial = obj->serial, .may_spin = obj->may_spin };
+	*att = (struct attachment){ .may_spin = obj->may_spin };
 	if ((obj->attr.flags & KSYNC_ISOLATED) || call(obj->fd, KSYNC_IOC_ATTACH, &args))
-		return att;
+		return;
 	att->page = map_page(obj, args.map_size);
 	if (!att->page)
-		return att;
+		return;
 
 	if (args.slot < KSYNC_SLOTS) {
 		att->slot = &att->page->slots[args.slot].word;
@@ -72,5 +74,18 @@ const struct attachment *ksync_attach(struct ksync *obj)
 	att->path = path_for(&obj->attr, att->slot);
 	if (att->path == PATH_SEM)
 		__atomic_store_n(&obj->permits, &att->page->state.word, __ATOMIC_RELAXED);
+}
+
+const struct attachment *ksync_attach(struct ksync *obj)
+{
+	static const struct attachment unattached;
+	struct attachment *att = ksync_table_entry(obj);
+
+	if (!att)
+		return &unattached;
+	ksync_attach_into(att, obj);
+	/* Last, so that a signal handler never finds the entry half filled. */
+	signal_barrier();
+	att->serial = obj->serial;
 	return att;
 }

@@ -13,11 +13,21 @@
  */
 int ksync_open_device(void)
 {
+	int state = disable_cancellation();
 	int fd = open(KSYNC_DEVICE, O_RDWR | O_CLOEXEC);
 
-	if (fd >= 0)
-		return fd;
-	return errno == ENOENT || errno == ENXIO ? -ENODEV : -errno;
+	if (fd < 0)
+		fd = errno == ENOENT || errno == ENXIO ? -ENODEV : -errno;
+	restore_cancellation(state);
+	return fd;
+}
+
+void ksync_close_fd(int fd)
+{
+	int state = disable_cancellation();
+
+	close(fd);
+	restore_cancellation(state);
 }
 
 int ksync_device_call(unsigned long request, void *args)
@@ -27,7 +37,7 @@ int ksync_device_call(unsigned long request, void *args)
 	if (device < 0)
 		return device;
 	ret = call(device, request, args);
-	close(device);
+	ksync_close_fd(device);
 	return ret;
 }
 
@@ -84,7 +94,7 @@ int ksync_open(struct ksync **obj, const char *name, int oflags, const struct ks
 	fd = ksync_device_call(KSYNC_IOC_OPEN, &args);
 	err = adopt(obj, handle, fd);
 	if (err && fd >= 0)
-		close(fd);
+		ksync_close_fd(fd);
 	return err;
 }
 
@@ -94,7 +104,7 @@ void ksync_close(struct ksync *obj)
 		return;
 	if (obj->page)
 		munmap(obj->page, obj->map_size);
-	close(obj->fd);
+	ksync_close_fd(obj->fd);
 	ksync_unregister_handle(obj);
 	free(obj);
 }

@@ -2,7 +2,6 @@
 /* Queries, deadlock reports, breaking a wait or a hold, and tracing. */
 
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "internal.h"
 
@@ -64,10 +63,12 @@ int ksync_list(unsigned int flags,
 	struct party_array array = { 0 };
 	struct ksync_info info = { 0 };
 	int device = ksync_open_device();
-	int err, verdict = 0;
+	int err, state, verdict = 0;
 
 	if (device < 0)
 		return device;
+	/* A cancellation point in visit() would leak the device and the array. */
+	state = disable_cancellation();
 	do {
 		err = query_whole(device, flags | KSYNC_QUERY_NEXT, info.id, &info, &array);
 		if (!err)
@@ -75,7 +76,8 @@ int ksync_list(unsigned int flags,
 	} while (!err && !verdict);
 
 	free(array.parties);
-	close(device);
+	ksync_close_fd(device);
+	restore_cancellation(state);
 	return err && err != -ENOENT ? err : verdict;
 }
 

@@ -10,6 +10,7 @@
 #define KSYNC_INTERNAL_H
 
 #include <errno.h>
+#include <pthread.h>
 #include <stdbool.h>
 #include <sys/ioctl.h>
 
@@ -35,6 +36,7 @@ struct ksync {
 	__u64 *permits; /* plain semaphore: its word, which any thread can use unattached */
 	uint64_t copy_id; /* which copy of the library made it */
 	bool may_spin; /* there is another CPU for the other side to run on */
+	bool attach_failed; /* plain semaphore: a post found no page, so later ones do not ask */
 };
 
 /* Which fast path a thread has on an object. */
@@ -80,8 +82,11 @@ extern __thread struct attachment_table ksync_attachments;
 void ksync_register_handle(struct ksync *obj);
 void ksync_unregister_handle(const struct ksync *obj);
 struct attachment *ksync_table_entry(const struct ksync *obj);
+const struct attachment *ksync_find_without_tls(const struct ksync *obj);
 const struct attachment *ksync_attach(struct ksync *obj);
+void ksync_attach_into(struct attachment *att, struct ksync *obj);
 int ksync_open_device(void);
+void ksync_close_fd(int fd);
 int ksync_device_call(unsigned long request, void *args);
 int ksync_wait_args(unsigned int flags, const struct timespec *deadline, __u32 *args_flags,
 		    __u64 *deadline_ns);
@@ -118,6 +123,26 @@ static inline int call(int fd, unsigned long request, void *args)
 	int ret = ioctl(fd, request, args);
 
 	return ret < 0 ? -errno : ret;
+}
+
+/* open() and close() are cancellation points, and ioctl() is none. Returns the old state. */
+static inline int disable_cancellation(void)
+{
+	int state;
+
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+	return state;
+}
+
+static inline void restore_cancellation(int state)
+{
+	pthread_setcancelstate(state, &state);
+}
+
+/* Keeps stores in order for a ksync_sem_post() in a signal handler of this thread. */
+static inline void signal_barrier(void)
+{
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
 }
 
 static inline __u64 user_ptr(const void *ptr)

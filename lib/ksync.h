@@ -7,8 +7,8 @@
  * a holder died and nobody has called ksync_repaired() since.
  *
  * A deadline is an absolute CLOCK_MONOTONIC time, and NULL is no limit. A
- * handle works across threads and fork(). No call is async-signal-safe or a
- * cancellation point.
+ * handle works across threads and fork(). No call is a cancellation point, and
+ * only ksync_sem_post() is async-signal-safe.
  */
 #ifndef KSYNC_H
 #define KSYNC_H
@@ -58,6 +58,7 @@ int ksync_tryupgrade(struct ksync *obj);
 
 int ksync_sem_wait(struct ksync *sem, unsigned int n, const struct timespec *deadline);
 int ksync_sem_trywait(struct ksync *sem, unsigned int n);
+/* Async-signal-safe, and leaves errno alone. */
 int ksync_sem_post(struct ksync *sem, unsigned int n);
 
 /*
@@ -124,7 +125,8 @@ int ksync_query(struct ksync *obj, unsigned int flags, struct ksync_info *info,
 		struct ksync_party **parties);
 /*
  * Calls visit for each object that the caller may see, until it returns
- * non-zero, and returns that. Its arguments are valid during the call.
+ * non-zero, and returns that. Its arguments are valid during the call, and
+ * cancellation is off.
  */
 int ksync_list(unsigned int flags,
 	       int (*visit)(const struct ksync_info *info, const struct ksync_party *parties,

@@ -12,7 +12,6 @@
  */
 
 #include <limits.h>
-#include <pthread.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -26,7 +25,7 @@
 #define FOREIGN_HANDLE	(1U << 30) /* another copy's handle was used, and may still be open */
 #define TABLES_FREED	(1U << 31)
 
-/* A table as unload() finds it, which cannot reach another thread's ksync_attachments. */
+/* A table as unload() and signal handlers find it; they cannot use ksync_attachments. */
 struct listed_table {
 	struct attachment_table table;
 	struct listed_table *next, **link;
@@ -120,9 +119,13 @@ static uint64_t first_serial(void)
 
 static void setup(void)
 {
+	/* sysconf() may read a file. */
+	int state = disable_cancellation();
+
+	multiprocessor = sysconf(_SC_NPROCESSORS_ONLN) > 1;
+	restore_cancellation(state);
 	copy_id = first_serial();
 	last_serial = copy_id;
-	multiprocessor = sysconf(_SC_NPROCESSORS_ONLN) > 1;
 	if (!pthread_atfork(lock_tables, unlock_tables, unlock_tables) &&
 	    !pthread_key_create(&table_key, thread_exits))
 		__atomic_store_n(&have_key, true, __ATOMIC_RELEASE);
@@ -147,6 +150,20 @@ void ksync_unregister_handle(const struct ksync *obj)
 		__atomic_sub_fetch(&table_users, 1, __ATOMIC_RELEASE);
 }
 
+/*
+ * glibc stores a value and its key's generation one after the other. A signal handler's
+ * pthread_getspecific() between the two takes the value for stale, and clears it.
+ * The generation is right by then, so a second store lasts.
+ */
+static bool set_key(struct listed_table *listed)
+{
+	while (!pthread_setspecific(table_key, listed)) {
+		if (pthread_getspecific(table_key) == listed)
+			return true;
+	}
+	return false;
+}
+
 static bool create_table(size_t length)
 {
 	struct listed_table *listed = malloc(sizeof(*listed));
@@ -159,8 +176,7 @@ static bool create_table(size_t length)
 	if (entries == MAP_FAILED)
 		goto free;
 	listed->table = (struct attachment_table){ entries, length };
-	if (madvise(entries, table_size(length), MADV_WIPEONFORK) ||
-	    pthread_setspecific(table_key, listed))
+	if (madvise(entries, table_size(length), MADV_WIPEONFORK) || !set_key(listed))
 		goto unmap;
 
 	lock_tables();
@@ -182,12 +198,20 @@ free:
 
 static bool grow_table(struct attachment_table *table, size_t length)
 {
-	struct attachment *entries = mremap(table->entries, table_size(table->length),
-					    table_size(length), MREMAP_MAYMOVE);
+	size_t old_length = table->length;
+	struct attachment *entries;
 
-	if (entries == MAP_FAILED)
+	/* While the table moves, a signal handler finds it empty and uses an ioctl. */
+	table->length = 0;
+	signal_barrier();
+	entries = mremap(table->entries, table_size(old_length), table_size(length), MREMAP_MAYMOVE);
+	if (entries == MAP_FAILED) {
+		table->length = old_length;
 		return false;
-	*table = (struct attachment_table){ entries, length };
+	}
+	table->entries = entries;
+	signal_barrier();
+	table->length = length;
 	ksync_attachments = *table;
 	return true;
 }
@@ -217,4 +241,18 @@ struct attachment *ksync_table_entry(const struct ksync *obj)
 	if (obj->index >= ksync_attachments.length && !make_room(obj->index))
 		return NULL;
 	return &ksync_attachments.entries[obj->index];
+}
+
+/*
+ * find_attachment() for a signal handler. In a library that was loaded late, a thread's
+ * first access to TLS calls malloc(). pthread_getspecific() neither allocates nor locks.
+ */
+const struct attachment *ksync_find_without_tls(const struct ksync *obj)
+{
+	const struct listed_table *listed;
+
+	if (!__atomic_load_n(&have_key, __ATOMIC_ACQUIRE))
+		return NULL;
+	listed = pthread_getspecific(table_key);
+	return listed ? find_in_table(&listed->table, obj) : NULL;
 }

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* What the scenarios share: loading, checks of a lock, and worker threads. */
 #include <dlfcn.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "loader.h"
@@ -30,6 +32,11 @@ struct library load(const char *path)
 	FIND(library, lock);
 	FIND(library, trylock);
 	FIND(library, unlock);
+	FIND(library, from_fd);
+	FIND(library, acquire);
+	FIND(library, sem_wait);
+	FIND(library, sem_trywait);
+	FIND(library, sem_post);
 	return library;
 }
 
@@ -77,6 +84,23 @@ void check_fast_path(const struct library *library, struct ksync *mutex)
 	CHECK(nr_ioctls == ioctls);
 	CHECK(!library->query(mutex, 0, &after, NULL));
 	CHECK(after.stats.acquisitions == before.stats.acquisitions + ROUNDS);
+}
+
+unsigned long table_bytes(void)
+{
+	FILE *maps = fopen("/proc/self/smaps", "r");
+	unsigned long total = 0, size = 0;
+	char line[PATH_MAX];
+
+	CHECK(maps);
+	while (fgets(line, sizeof(line), maps)) {
+		if (!strncmp(line, "Size:", 5))
+			size = strtoul(line + 5, NULL, 10) * 1024;
+		else if (!strncmp(line, "VmFlags:", 8) && strstr(line, " wf"))
+			total += size;
+	}
+	fclose(maps);
+	return total;
 }
 
 static void *work(void *arg)

@@ -22,6 +22,11 @@ struct library {
 	typeof(&ksync_lock) lock;
 	typeof(&ksync_trylock) trylock;
 	typeof(&ksync_unlock) unlock;
+	typeof(&ksync_from_fd) from_fd;
+	typeof(&ksync_acquire) acquire;
+	typeof(&ksync_sem_wait) sem_wait;
+	typeof(&ksync_sem_trywait) sem_trywait;
+	typeof(&ksync_sem_post) sem_post;
 };
 
 /* A thread that lives until it is told to exit, and meanwhile runs what it is given. */
@@ -51,6 +56,8 @@ struct ksync *create(const struct library *library, struct ksync_attr attr);
 void check_locking(const struct library *library, struct ksync *mutex);
 /* The same, and that it takes no ioctl to do so again. */
 void check_fast_path(const struct library *library, struct ksync *mutex);
+/* The bytes that are MADV_WIPEONFORK, which here are only the library's tables. */
+unsigned long table_bytes(void);
 
 void worker_start(struct worker *worker);
 /* Returns when the job is done. */
@@ -60,6 +67,8 @@ void worker_exit(struct worker *worker);
 /* count.c: how often this thread has made each call. */
 
 extern __thread volatile unsigned long nr_ioctls;
+/* Only under glibc. */
+extern __thread volatile unsigned long nr_allocations;
 
 /* loading.c */
 
@@ -71,5 +80,15 @@ void scenario_thread_exit(void);
 void scenario_no_keys(void);
 void scenario_exit_with_handle(void);
 void scenario_exit_without_handle(void);
+
+/* cancellation.c */
+
+void scenario_cancellation(void);
+
+/* signals.c; all but the first only on x86-64. */
+
+void scenario_post_first(void);
+void scenario_post_during_attach(void);
+void scenario_post_in_mid_step(void);
 
 #endif /* LOADER_H */

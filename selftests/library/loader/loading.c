@@ -118,24 +118,6 @@ void scenario_two_copies(void)
 	second.close(own);
 }
 
-/* The bytes that are MADV_WIPEONFORK, which here are only the library's tables. */
-static unsigned long table_bytes(void)
-{
-	FILE *maps = fopen("/proc/self/smaps", "r");
-	unsigned long total = 0, size = 0;
-	char line[PATH_MAX];
-
-	CHECK(maps);
-	while (fgets(line, sizeof(line), maps)) {
-		if (!strncmp(line, "Size:", 5))
-			size = strtoul(line + 5, NULL, 10) * 1024;
-		else if (!strncmp(line, "VmFlags:", 8) && strstr(line, " wf"))
-			total += size;
-	}
-	fclose(maps);
-	return total;
-}
-
 /* Returns the last key that it took. */
 static pthread_key_t use_up_keys(void)
 {

@@ -22,6 +22,12 @@ static const struct {
 	{ "no_keys", scenario_no_keys },
 	{ "exit_with_handle", scenario_exit_with_handle },
 	{ "exit_without_handle", scenario_exit_without_handle },
+	{ "cancellation", scenario_cancellation },
+	{ "post_first", scenario_post_first },
+#ifdef __x86_64__
+	{ "post_during_attach", scenario_post_during_attach },
+	{ "post_in_mid_step", scenario_post_in_mid_step },
+#endif
 };
 
 int main(int argc, char **argv)
