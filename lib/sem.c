@@ -75,7 +75,11 @@ static __always_inline bool fast_owned_post(const struct attachment *att, unsign
 		__atomic_store_n(att->slot, held - n, __ATOMIC_RELAXED);
 		if (likely(swap_word(state, word | att->busy, word + permits(n))))
 			return true;
-		/* The kernel has seized the word, and rewrites the slot before it publishes. */
+		/*
+		 * The kernel has seized the word, but may not have read it yet. If it then
+		 * finds KSYNC_WORD_BUSY clear it trusts the slot, so that must be as it was.
+		 */
+		__atomic_store_n(att->slot, held, __ATOMIC_RELAXED);
 	}
 	clear_busy(state);
 	return false;
