@@ -94,11 +94,12 @@ test_an_unwritten_message_is_kept() {
 }
 
 test_a_signal_costs_no_message() {
-	local big
+	local big size
 
-	# More than a pipe holds, so that get is caught with the message in hand.
-	printf -v big %200000s x
-	ok ksync create buffer "${N}q" --msg-size 256K --capacity 1
+	# More than a pipe's 16 pages, so that get is caught with the message in hand.
+	size=$((17 * $(getconf PAGESIZE)))
+	printf -v big '%*s' $((size - 1)) x
+	ok ksync create buffer "${N}q" --msg-size "$size" --capacity 1
 	ok ksync put "${N}q" <<<"$big"
 	mkfifo output
 	ksync get "${N}q" 1<>output &
