@@ -8,6 +8,7 @@
 #include "core/blocking.h"
 #include "core/hooks.h"
 #include "core/locking.h"
+#include "core/place.h"
 
 /* Reads an amount for each of the object's kinds. @amounts has room for KSYNC_KINDS_MAX. */
 int ksync_amounts_read(const struct ksync_object *obj, u64 ptr, u64 *amounts)
@@ -76,7 +77,8 @@ int ksync_request_prepare(struct ksync_waiter *waiter)
 	/* Nesting a shared hold never waits, so it may come out of rank. */
 	if (err || (waiter->what == KSYNC_WHAT_SHARED && waiter->hold->count))
 		return err;
-	return ksync_rank_allows(thread, obj) ? 0 : -ERANGE;
+	/* A returning call has passed this check, whatever its process has taken since. */
+	return (wait->flags & KSYNC_RETURNING) || ksync_rank_allows(thread, obj) ? 0 : -ERANGE;
 }
 
 int ksync_acquire(struct ksync_object *obj, struct ksync_args uargs)
@@ -97,6 +99,7 @@ int ksync_acquire(struct ksync_object *obj, struct ksync_args uargs)
 	err = ksync_request_read(&waiter, args.flags, args.count, args.amounts, amounts);
 	if (err)
 		return err;
+	ksync_place_regain(&blocking.wait);
 
 	ksync_object_lock(obj);
 	err = ksync_request_prepare(&waiter);

@@ -26,6 +26,8 @@
 #include "core/blocking.h"
 #include "core/hooks.h"
 #include "core/locking.h"
+#include "core/place.h"
+#include "core/signals.h"
 
 static enum ksync_activity activity_of(struct ksync_wait *wait)
 {
@@ -113,7 +115,7 @@ static void spin_briefly(struct ksync_blocking_wait *blocking)
 	int state;
 
 	WRITE_ONCE(blocking->activity, KSYNC_SPINNING);
-	/* Spin through CLAIMED too, or ksync_wait_end() would sleep on the object's lock. */
+	/* Spin through CLAIMED too, or ksync_wait_decide() would sleep on the lock. */
 	while ((state = atomic_read(&blocking->wait.state)) != KSYNC_WAIT_DONE &&
 	       state != KSYNC_WAIT_INVITED && !need_resched() && local_clock() < until)
 		cpu_relax();
@@ -121,11 +123,14 @@ static void spin_briefly(struct ksync_blocking_wait *blocking)
 }
 
 /*
- * Sleeps in the task state @state, and returns 0 once the wait has been claimed.
- * On a signal or at the deadline it returns an error, with the wait still
- * undecided: pass that to ksync_wait_end(), where a grant may yet win.
+ * Sleeps, and returns 0 once the wait has been claimed. On a signal or at the
+ * deadline it returns an error, with the wait still undecided: pass that to
+ * ksync_blocking_end(), where a grant may yet win.
+ *
+ * The sleep is not TASK_FREEZABLE, or the thread would be frozen in the queue, and be
+ * granted what it could not release. A freezer signals it out of the call instead.
  */
-int ksync_blocking_sleep(struct ksync_blocking_wait *blocking, unsigned int state)
+int ksync_blocking_sleep(struct ksync_blocking_wait *blocking)
 {
 	struct ksync_wait *wait = &blocking->wait;
 	int err = 0;
@@ -134,10 +139,10 @@ int ksync_blocking_sleep(struct ksync_blocking_wait *blocking, unsigned int stat
 		if (activity_of(wait) == KSYNC_ROUSED)
 			spin_briefly(blocking);
 
-		set_current_state(state | TASK_FREEZABLE);
+		set_current_state(TASK_INTERRUPTIBLE);
 		if (!ksync_wait_undecided(wait))
 			break;
-		if (signal_pending_state(state, current))
+		if (signal_pending(current))
 			err = -ERESTARTSYS;
 		else if (ksync_wait_expired(wait))
 			err = -ETIMEDOUT;
@@ -158,6 +163,17 @@ int ksync_blocking_sleep(struct ksync_blocking_wait *blocking, unsigned int stat
 	return err;
 }
 
+/* Ends a wait of the calling thread, with @err unless it has been claimed. Returns its result. */
+int ksync_blocking_end(struct ksync_wait *wait, int err)
+{
+	int result = ksync_wait_decide(wait, err);
+
+	if (result == -ERESTARTSYS)
+		ksync_place_keep(wait);
+	ksync_wait_end(wait);
+	return result == -ERESTARTSYS ? ksync_restart_call(result) : result;
+}
+
 /* Sees a queued wait through to its result. The caller has unlocked its objects. */
 int ksync_blocking_finish(struct ksync_blocking_wait *blocking)
 {
@@ -165,7 +181,7 @@ int ksync_blocking_finish(struct ksync_blocking_wait *blocking)
 
 	if (wait->thread->wait == wait)
 		ksync_detector->blocking(wait);
-	return ksync_wait_end(wait, ksync_blocking_sleep(blocking, TASK_INTERRUPTIBLE));
+	return ksync_blocking_end(wait, ksync_blocking_sleep(blocking));
 }
 
 /* Gets what a blocking wait's only waiter asks for, now or later. Unlocks its object. */

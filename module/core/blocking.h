@@ -30,7 +30,8 @@ static inline struct ksync_blocking_wait *ksync_blocking_wait(struct ksync_wait 
 }
 
 void ksync_blocking_init(struct ksync_blocking_wait *blocking, u32 flags, u64 deadline_ns);
-int ksync_blocking_sleep(struct ksync_blocking_wait *blocking, unsigned int state);
+int ksync_blocking_sleep(struct ksync_blocking_wait *blocking);
+int ksync_blocking_end(struct ksync_wait *wait, int err);
 int ksync_blocking_finish(struct ksync_blocking_wait *blocking);
 int ksync_wait_for(struct ksync_waiter *waiter);
 

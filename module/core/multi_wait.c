@@ -19,6 +19,7 @@
 #include "core/hooks.h"
 #include "core/locking.h"
 #include "core/multi_wait.h"
+#include "core/place.h"
 
 struct item {
 	struct file *file;
@@ -177,6 +178,7 @@ static int acquire(struct multi_wait *multi)
 	bool queued = false;
 	int ret;
 
+	ksync_place_regain(wait);
 	ret = lock_all(multi);
 	if (ret)
 		return ret;

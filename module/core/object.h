@@ -35,6 +35,7 @@ static_assert(sizeof(struct ksync_settings) == offsetof(struct ksync_attr, pad))
  * @last_hold: the hold that was granted last, as it is likely to be next
  * @holders: the holds that are not idle
  * @queue: the waiters, in the order in which they will be served
+ * @queue_index: the same waiters, by priority and then arrival
  * @nr_handles: open files
  * @nr_holders: length of @holders
  * @nr_waiters: length of @queue
@@ -44,12 +45,16 @@ static_assert(sizeof(struct ksync_settings) == offsetof(struct ksync_attr, pad))
  * @abandoned: a holder died, and nobody has repaired the data since
  * @dead: it has gone out of use, for good
  * @worth_spinning: the last waiter was served so soon that a spin would have paid
+ * @unsorted: the order of @queue may differ from that of @queue_index
  * @mappable: user space may map its page. Fixed after the type's init.
  * @linked: its name leads to it. Changes under the names lock.
  * @wakeups: tasks to wake once @lock is dropped
  * @served_at: when a waiter was last granted
  * @shared: its shared page, once it has one
  * @stats: counters
+ * @nr_away: threads that left the queue for a signal, and have not come back. It
+ *	is only a hint, as some never do. No lock guards this and @away_until.
+ * @away_until: until when one of them that got -EINTR is expected back
  * @name_node: in its namespace's tree while @linked; under the names lock
  * @name: NULL if anonymous. Like all that follows, it never changes.
  * @ns: its namespace, with a reference
@@ -68,6 +73,7 @@ struct ksync_object {
 	struct ksync_hold *last_hold;
 	struct list_head holders;
 	struct list_head queue;
+	struct rb_root queue_index;
 	u32 nr_handles;
 	u32 nr_holders;
 	u32 nr_waiters;
@@ -77,6 +83,7 @@ struct ksync_object {
 	bool abandoned;
 	bool dead;
 	bool worth_spinning;
+	bool unsorted;
 	bool mappable;
 	bool linked;
 	struct ksync_wakeups wakeups;
@@ -84,6 +91,8 @@ struct ksync_object {
 	struct ksync_shared *shared;
 	struct ksync_counters stats;
 
+	atomic_t nr_away;
+	ktime_t away_until;
 	struct rb_node name_node;
 
 	const char *name;

@@ -12,6 +12,7 @@
 
 #include "core/hooks.h"
 #include "core/page.h"
+#include "core/place.h"
 #include "core/queue.h"
 
 static_assert(sizeof(struct ksync_page) <= PAGE_SIZE);
@@ -133,7 +134,7 @@ void ksync_page_publish(struct ksync_object *obj)
 
 	lockdep_assert_held(&obj->lock);
 	if ((obj->nr_waiters && !ksync_queue_allowance(obj)) || !obj->nr_handles ||
-	    ksync_traced(obj) || ksync_page_mid_update(obj))
+	    ksync_traced(obj) || ksync_page_mid_update(obj) || ksync_repeat_expected(obj))
 		return;
 	WRITE_ONCE(shared->page->abandoned, obj->abandoned);
 	shared->published = obj->ops->publish(obj);

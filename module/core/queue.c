@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * An object's queue: the order of its waiters, and the hand-off to the next.
- * The object's lock guards it.
+ * Serving an object's queue, under the object's lock. order.c keeps it in order.
  *
  * The queue is served from its head, by whoever unlocks the object. As a rule a
  * waiter's request is granted then and there, so that no newcomer can get in
@@ -9,9 +8,10 @@
  */
 
 #include <linux/moduleparam.h>
-#include <linux/sched/signal.h>
 
+#include "core/place.h"
 #include "core/queue.h"
+#include "core/signals.h"
 #include "core/trace.h"
 
 #define SPIN_US_MAX 1000U
@@ -23,67 +23,6 @@ MODULE_PARM_DESC(spin_us, "Longest spin before a sleep, in microseconds (0 to 10
 u64 ksync_spin_ns(void)
 {
 	return num_online_cpus() > 1 ? min(READ_ONCE(spin_us), SPIN_US_MAX) * NSEC_PER_USEC : 0;
-}
-
-static bool is_multi(const struct ksync_waiter *waiter)
-{
-	return waiter->wait->mode != KSYNC_WAIT_ONE;
-}
-
-/*
- * Priority does not move a waiter past a wait for several objects, nor such a wait
- * past anybody. Otherwise two of them could be in opposite orders in two queues,
- * and block each other. A negative priority only continues a hold, so it is safe.
- */
-static bool goes_before(const struct ksync_waiter *waiter, const struct ksync_waiter *other)
-{
-	if (waiter->prio >= other->prio)
-		return false;
-	return waiter->prio < 0 || !(is_multi(waiter) || is_multi(other));
-}
-
-/* Moves a waiter from where it is to where its priority belongs. */
-static void sort_in(struct ksync_waiter *waiter)
-{
-	struct list_head *queue = &waiter->obj->queue;
-
-	while (!list_is_first(&waiter->link, queue) &&
-	       goes_before(waiter, list_prev_entry(waiter, link)))
-		list_move_tail(&waiter->link, waiter->link.prev);
-	while (!list_is_last(&waiter->link, queue) &&
-	       goes_before(list_next_entry(waiter, link), waiter))
-		list_move(&waiter->link, waiter->link.next);
-}
-
-void ksync_waiter_enqueue(struct ksync_waiter *waiter)
-{
-	struct ksync_object *obj = waiter->obj;
-
-	lockdep_assert_held(&obj->lock);
-	if (obj->ops->queue_prio)
-		waiter->prio = obj->ops->queue_prio(waiter);
-	list_add_tail(&waiter->link, &obj->queue);
-	sort_in(waiter);
-	obj->nr_waiters++;
-	obj->nr_multi_waiters += is_multi(waiter);
-	ksync_trace_waiter(wait, waiter, 0, 0);
-}
-
-void ksync_waiter_dequeue(struct ksync_waiter *waiter)
-{
-	struct ksync_object *obj = waiter->obj;
-
-	lockdep_assert_held(&obj->lock);
-	list_del_init(&waiter->link);
-	obj->nr_waiters--;
-	obj->nr_multi_waiters -= is_multi(waiter);
-}
-
-void ksync_waiter_requeue(struct ksync_waiter *waiter, int prio)
-{
-	lockdep_assert_held(&waiter->obj->lock);
-	waiter->prio = prio;
-	sort_in(waiter);
 }
 
 void ksync_waiter_overtaken(struct ksync_waiter *waiter, u32 times)
@@ -115,21 +54,6 @@ u32 ksync_queue_allowance(const struct ksync_object *obj)
 	return ksync_wait_invited(head->wait) ? ksync_overtakes_left(head) : 0;
 }
 
-/*
- * Whether a newcomer's priority would take it to the head. It is compared with
- * every waiter, since a wait for several objects may have left the queue unsorted.
- */
-static bool would_be_head(const struct ksync_waiter *waiter)
-{
-	const struct ksync_waiter *other;
-
-	list_for_each_entry_reverse(other, &waiter->obj->queue, link) {
-		if (!goes_before(waiter, other))
-			return false;
-	}
-	return true;
-}
-
 /* Whether a request, queued or new, can be granted now: 0, -EAGAIN or another error. */
 int ksync_waiter_admit(const struct ksync_waiter *waiter)
 {
@@ -137,8 +61,8 @@ int ksync_waiter_admit(const struct ksync_waiter *waiter)
 	const struct ksync_waiter *head = ksync_queue_head(obj);
 
 	lockdep_assert_held(&obj->lock);
-	if (head && head != waiter && !ksync_waiter_passes(waiter) &&
-	    !ksync_overtakes_left(head) && !would_be_head(waiter))
+	if (head && head != waiter && !ksync_waiter_passes(waiter) && !ksync_overtakes_left(head) &&
+	    (ksync_waiter_queued(waiter) || !ksync_would_be_head(waiter)))
 		return -EAGAIN;
 	return obj->ops->admits(waiter, &obj->usage);
 }
@@ -159,8 +83,9 @@ int ksync_waiter_take(struct ksync_waiter *waiter)
 {
 	struct ksync_object *obj = waiter->obj;
 
-	if (obj->nr_waiters && obj->attr.max_bypass)
+	if (obj->nr_waiters && obj->attr.max_bypass && !ksync_would_be_head(waiter))
 		ksync_waiter_overtaken(ksync_queue_head(obj), 1);
+	ksync_place_forget(obj, waiter->what);
 	return grant(waiter, 0);
 }
 
@@ -190,16 +115,18 @@ bool ksync_waiter_refuse(struct ksync_waiter *waiter, int err)
 
 /*
  * Hands the object to a queued waiter, unless its wait was claimed first. Either
- * way it leaves the queue. A thread that is being killed gets nothing: it would
- * take what it got to the grave, or abandon a lock that it never used. A hand-off
- * is the exception, as its receiver has to pass the object on itself.
+ * way it leaves the queue.
+ *
+ * A thread that is about to die, stop or freeze gets nothing: it would lose what it
+ * got, or keep it from everybody. Its call is restarted if it lives. A hand-off is the
+ * exception, as its receiver has to pass the object on itself.
  */
 bool ksync_waiter_serve(struct ksync_waiter *waiter)
 {
 	struct ksync_wait *wait = waiter->wait;
 
-	if (fatal_signal_pending(wait->thread->task) && waiter->prio != KSYNC_PRIO_HANDOFF)
-		ksync_waiter_refuse(waiter, -EINTR);
+	if (ksync_task_leaving(wait->thread->task) && waiter->prio != KSYNC_PRIO_HANDOFF)
+		ksync_waiter_refuse(waiter, -ERESTARTSYS);
 	if (!ksync_wait_claim(wait)) {
 		ksync_waiter_dequeue(waiter);
 		return false;

@@ -3,7 +3,7 @@
 #ifndef _KSYNC_CORE_QUEUE_H
 #define _KSYNC_CORE_QUEUE_H
 
-#include "core/wait.h"
+#include "core/order.h"
 
 static inline struct ksync_waiter *ksync_queue_head(const struct ksync_object *obj)
 {
@@ -21,10 +21,6 @@ static inline bool ksync_waiter_passes(const struct ksync_waiter *waiter)
 {
 	return waiter->may_pass || (waiter->obj->ops->holders_pass && waiter->hold->count);
 }
-
-void ksync_waiter_enqueue(struct ksync_waiter *waiter);
-void ksync_waiter_dequeue(struct ksync_waiter *waiter);
-void ksync_waiter_requeue(struct ksync_waiter *waiter, int prio);
 
 void ksync_waiter_overtaken(struct ksync_waiter *waiter, u32 times);
 u32 ksync_overtakes_left(const struct ksync_waiter *head);

@@ -19,6 +19,7 @@
 int ksync_wait_begin(struct ksync_wait *wait)
 {
 	struct ksync_waiter *waiter;
+	ktime_t now;
 
 	if (wait->flags & KSYNC_TRY)
 		return -EAGAIN;
@@ -27,8 +28,10 @@ int ksync_wait_begin(struct ksync_wait *wait)
 			return -ENOMEM;
 	}
 
-	wait->since = ktime_get();
-	if (wait->deadline <= wait->since) {
+	now = ktime_get();
+	if (!(wait->flags & KSYNC_RETURNING))
+		wait->since = now;
+	if (wait->deadline <= now) {
 		ksync_for_each_waiter(waiter, wait)
 			waiter->obj->stats.waits->timeouts++;
 		return -ETIMEDOUT;
@@ -77,6 +80,7 @@ int ksync_wait_enqueue(struct ksync_wait *wait)
 		return err;
 	if (can_deadlock)
 		ksync_wait_announce(wait);
+	ksync_wait_stamp(wait);
 	ksync_for_each_waiter(waiter, wait)
 		ksync_waiter_enqueue(waiter);
 	if (can_deadlock)
@@ -117,13 +121,11 @@ static void leave_queue(struct ksync_waiter *waiter)
 }
 
 /*
- * Fails the wait with @err unless it has been claimed, leaves every queue, and
- * returns the result. @err may be 0 only if it has been. The caller holds no
- * lock, and may free the wait afterwards.
+ * Fails the wait with @err unless it has been claimed, and returns its result. @err
+ * may be 0 only if it has been. The caller holds no lock.
  */
-int ksync_wait_end(struct ksync_wait *wait, int err)
+int ksync_wait_decide(struct ksync_wait *wait, int err)
 {
-	struct ksync_owner *thread = wait->thread;
 	struct ksync_waiter *waiter;
 
 	if (err)
@@ -139,6 +141,14 @@ int ksync_wait_end(struct ksync_wait *wait, int err)
 			mutex_unlock(&waiter->obj->lock);
 		}
 	}
+	return wait->result;
+}
+
+/* Follows ksync_wait_decide(). Leaves every queue, after which the wait may be freed. */
+void ksync_wait_end(struct ksync_wait *wait)
+{
+	struct ksync_owner *thread = wait->thread;
+	struct ksync_waiter *waiter;
 
 	ksync_for_each_waiter(waiter, wait) {
 		if (!waiter->granted)
@@ -151,5 +161,4 @@ int ksync_wait_end(struct ksync_wait *wait, int err)
 	}
 	if (!(wait->flags & KSYNC_UNCHARGED))
 		ksync_quota_refund(thread->quota, KSYNC_WAITERS, wait->nr_waiters);
-	return wait->result;
 }

@@ -9,6 +9,7 @@ int ksync_wait_begin(struct ksync_wait *wait);
 void ksync_wait_announce(struct ksync_wait *wait);
 int ksync_wait_enqueue(struct ksync_wait *wait);
 int ksync_wait_submit(struct ksync_waiter *waiter);
-int ksync_wait_end(struct ksync_wait *wait, int err);
+int ksync_wait_decide(struct ksync_wait *wait, int err);
+void ksync_wait_end(struct ksync_wait *wait);
 
 #endif /* _KSYNC_CORE_SUBMIT_H */

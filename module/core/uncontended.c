@@ -9,6 +9,7 @@
  */
 
 #include "core/hold.h"
+#include "core/place.h"
 #include "core/trace.h"
 #include "core/uncontended.h"
 
@@ -39,6 +40,7 @@ int ksync_lock_uncontended(struct ksync_object *obj)
 	if (!obj->nr_holders) {
 		ksync_hold_set(hold, KSYNC_WHAT_EXCLUSIVE, 1);
 		ksync_object_count(obj, 1);
+		ksync_place_forget(obj, KSYNC_WHAT_EXCLUSIVE);
 		ret = obj->abandoned ? KSYNC_ABANDONED : 0;
 		ksync_trace_hold(grant, hold, 1, 1, ret);
 	}

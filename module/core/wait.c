@@ -55,6 +55,7 @@ void ksync_wait_init(struct ksync_wait *wait, const struct ksync_wait_ops *ops, 
 		.state = ATOMIC_INIT(KSYNC_WAIT_PENDING),
 		.ops = ops,
 		.flags = flags,
+		.arrival = U64_MAX,
 		.deadline = flags & KSYNC_DEADLINE ? host_deadline(deadline_ns) : KTIME_MAX,
 	};
 }
@@ -72,6 +73,19 @@ void ksync_wait_add(struct ksync_wait *wait, struct ksync_waiter *waiter,
 	};
 	if (!wait->nr_waiters++)
 		wait->waiters = waiter;
+}
+
+/*
+ * Numbers a wait that is about to join its queues. Its objects are locked, so every
+ * queue sees waits in the same order. This is a full barrier.
+ */
+void ksync_wait_stamp(struct ksync_wait *wait)
+{
+	static atomic64_t last_serial;
+
+	WRITE_ONCE(wait->serial, atomic64_inc_return(&last_serial));
+	if (!(wait->flags & KSYNC_RETURNING))
+		wait->arrival = wait->serial;
 }
 
 static bool move(struct ksync_wait *wait, int from, int to)
@@ -112,7 +126,7 @@ void ksync_wait_complete(struct ksync_wait *wait, struct ksync_waiter *decider, 
 	if (wait->ops->complete)
 		wait->ops->complete(wait, decider);
 	/*
-	 * Pairs with the acquire in ksync_wait_end(). That makes the last holder's
+	 * Pairs with the acquire in ksync_wait_decide(). That makes the last holder's
 	 * writes visible to the new one, which does not take the object's lock.
 	 */
 	atomic_set_release(&wait->state, KSYNC_WAIT_DONE);

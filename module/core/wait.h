@@ -27,6 +27,8 @@ enum ksync_wait_mode {
 #define KSYNC_UNREFUSABLE	BIT(31)
 /* It must be able to queue whatever the limit on waiters, so it does not count. */
 #define KSYNC_UNCHARGED		BIT(30)
+/* It continues a wait that a signal ended, and has that one's place. */
+#define KSYNC_RETURNING		BIT(29)
 
 /* Where a waiter joins the queue: lower goes first, and equals in order of arrival. */
 #define KSYNC_PRIO_HANDOFF	(-2) /* the holder is giving the object to this very waiter */
@@ -37,6 +39,7 @@ enum ksync_wait_mode {
 /**
  * struct ksync_waiter - a request for one object, and its place in that queue
  * @link: in obj->queue, or empty
+ * @index_node: in obj->queue_index, while on @link
  * @wait: the wait that it is part of
  * @obj: the object, which the wait's user keeps open
  * @hold: where a grant goes; NULL if the type has no holders
@@ -52,6 +55,7 @@ enum ksync_wait_mode {
  */
 struct ksync_waiter {
 	struct list_head link;
+	struct rb_node index_node;
 	struct ksync_wait *wait;
 	struct ksync_object *obj;
 	struct ksync_hold *hold;
@@ -94,7 +98,9 @@ struct ksync_wait_ops {
  * @waiters: one for each object
  * @thread: on whose behalf it waits; may be NULL until ksync_wait_begin()
  * @deadline: KTIME_MAX if there is none. Its user sets the timer.
- * @since: when it was queued
+ * @since: when it was first queued
+ * @serial: numbers all waits in the order in which they were queued; 0 until then
+ * @arrival: its place in that order: @serial, or a returning wait's earlier one
  *
  * Its user embeds it in a struct of its own, on the stack or the heap. Only
  * @state and @result change while it is queued.
@@ -110,6 +116,8 @@ struct ksync_wait {
 	struct ksync_owner *thread;
 	ktime_t deadline;
 	ktime_t since;
+	u64 serial;
+	u64 arrival;
 };
 
 #define ksync_for_each_waiter(waiter, wait) \
@@ -140,6 +148,8 @@ void ksync_wait_init(struct ksync_wait *wait, const struct ksync_wait_ops *ops, 
 		     u64 deadline_ns);
 void ksync_wait_add(struct ksync_wait *wait, struct ksync_waiter *waiter,
 		    struct ksync_object *obj);
+
+void ksync_wait_stamp(struct ksync_wait *wait);
 
 bool ksync_wait_invite(struct ksync_wait *wait);
 void ksync_wait_answer(struct ksync_wait *wait);

@@ -9,6 +9,7 @@
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 
+#include "core/place.h"
 #include "core/reaper.h"
 #include "core/task_events.h"
 #include "deadlock/break.h"
@@ -73,6 +74,7 @@ static int __init ksync_init(void)
 	int err;
 
 	ksync_hooks_init(&ksync_deadlock_detector, &ksync_handle_fops);
+	ksync_owner_extend(&ksync_places);
 	ksync_types_init();
 
 	err = ksync_objects_init();

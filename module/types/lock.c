@@ -7,10 +7,21 @@
 #include "core/page.h"
 #include "types/lock.h"
 
+/*
+ * Whether the caller asks for what it already holds. A returning call does not, if
+ * it is its process that holds: a sibling thread was served while it was away, and it
+ * goes on waiting just as if it had stayed.
+ */
+bool ksync_lock_relocks(const struct ksync_waiter *waiter)
+{
+	return waiter->hold->count &&
+	       !((waiter->wait->flags & KSYNC_RETURNING) && ksync_is_process(waiter->hold->owner));
+}
+
 int ksync_lock_prepare(struct ksync_waiter *waiter)
 {
 	waiter->what = KSYNC_WHAT_EXCLUSIVE;
-	return waiter->hold->count ? -EDEADLK : 0;
+	return ksync_lock_relocks(waiter) ? -EDEADLK : 0;
 }
 
 int ksync_lock_admits(const struct ksync_waiter *waiter, const struct ksync_usage *usage)

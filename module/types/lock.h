@@ -5,6 +5,7 @@
 
 #include "core/wait.h"
 
+bool ksync_lock_relocks(const struct ksync_waiter *waiter);
 int ksync_lock_prepare(struct ksync_waiter *waiter);
 int ksync_lock_admits(const struct ksync_waiter *waiter, const struct ksync_usage *usage);
 void ksync_lock_grant(struct ksync_waiter *waiter);

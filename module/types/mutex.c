@@ -5,10 +5,26 @@
  */
 
 #include "core/hooks.h"
+#include "core/signals.h"
 #include "types/mutex.h"
 #include "types/types.h"
 
 static_assert(sizeof(struct ksync_mutex) <= KSYNC_SMALL_OBJECT_SIZE);
+
+void ksync_mutex_grant(struct ksync_waiter *waiter)
+{
+	ksync_mutex(waiter->obj)->taker = waiter->wait->thread->token;
+	ksync_lock_grant(waiter);
+}
+
+/* Whether the thread is inside the mutex by @hold. A process's hold may be a sibling's doing. */
+bool ksync_mutex_taken_by(const struct ksync_hold *hold, const struct ksync_owner *thread)
+{
+	lockdep_assert_held(&hold->obj->lock);
+	if (hold->owner == thread->process)
+		return hold->count && ksync_mutex(hold->obj)->taker == thread->token;
+	return hold->count && hold->owner == thread;
+}
 
 /* Does all that can fail, so that the thread is sure to be able to get @hold back. */
 int ksync_reacquire_prepare(struct ksync_reacquire *reacquire, struct ksync_hold *hold)
@@ -48,18 +64,44 @@ bool ksync_reacquire_unpark(struct ksync_reacquire *reacquire, int prio)
 	list_del_init(&reacquire->parked_link);
 	reacquire->waiter.prio = prio;
 	wait->since = ktime_get();
+	ksync_wait_stamp(wait);
 	ksync_waiter_enqueue(&reacquire->waiter);
 	ksync_detector->queued(wait);
 	return true;
 }
 
-/* Waits for the mutex, once unparked. It fails only if the thread is killed. */
-int ksync_reacquire_finish(struct ksync_reacquire *reacquire)
+/* Gives up, parked or queued, so as to leave the kernel; unless the wait was decided first. */
+void ksync_reacquire_cancel(struct ksync_reacquire *reacquire)
 {
-	struct ksync_blocking_wait *blocking = &reacquire->blocking;
+	lockdep_assert_held(&reacquire->waiter.obj->lock);
+	list_del_init(&reacquire->parked_link);
+	ksync_wait_cancel(&reacquire->blocking.wait, -ERESTARTSYS);
+}
 
-	blocking->wait.deadline = KTIME_MAX;
-	return ksync_wait_end(&blocking->wait, ksync_blocking_sleep(blocking, TASK_KILLABLE));
+/*
+ * Sleeps in the mutex's queue. Returns 0 once the wait has been claimed, or
+ * -ERESTARTSYS if the thread has to leave the kernel: to stop, to freeze, to die, or
+ * to run work that is queued for it. A signal handler is no reason to. It should find
+ * the mutex held, so its signal stays blocked until we return.
+ */
+int ksync_reacquire_sleep(struct ksync_reacquire *reacquire)
+{
+	sigset_t own_mask = current->blocked, handled;
+	bool blocked_any = false;
+	int err;
+
+	reacquire->blocking.wait.deadline = KTIME_MAX;
+	while ((err = ksync_blocking_sleep(&reacquire->blocking))) {
+		sigemptyset(&handled);
+		ksync_signal_outlook(current, &handled);
+		if (sigisemptyset(&handled))
+			break;
+		sigprocmask(SIG_BLOCK, &handled, NULL);
+		blocked_any = true;
+	}
+	if (blocked_any)
+		sigprocmask(SIG_SETMASK, &own_mask, NULL);
+	return err;
 }
 
 /*

@@ -11,11 +11,13 @@
  * @obj: the object, whose lock guards the rest
  * @parked: threads that have let go of it to wait on a condition
  * @nr_abandons: how often a holder has abandoned it
+ * @taker: the token of the thread that the kernel last granted it to
  */
 struct ksync_mutex {
 	struct ksync_object obj;
 	struct list_head parked;
 	u32 nr_abandons;
+	u32 taker;
 };
 
 /**
@@ -46,13 +48,17 @@ static inline bool ksync_reacquire_saw_abandon(const struct ksync_reacquire *rea
 	return READ_ONCE(ksync_mutex(reacquire->waiter.obj)->nr_abandons) != reacquire->nr_abandons;
 }
 
-/* All but ksync_reacquire_finish() need the mutex locked. */
+/* These need the mutex locked. */
+bool ksync_mutex_taken_by(const struct ksync_hold *hold, const struct ksync_owner *thread);
 int ksync_reacquire_prepare(struct ksync_reacquire *reacquire, struct ksync_hold *hold);
 void ksync_reacquire_park(struct ksync_reacquire *reacquire);
 bool ksync_reacquire_unpark(struct ksync_reacquire *reacquire, int prio);
-int ksync_reacquire_finish(struct ksync_reacquire *reacquire);
+void ksync_reacquire_cancel(struct ksync_reacquire *reacquire);
+
+int ksync_reacquire_sleep(struct ksync_reacquire *reacquire);
 
 int ksync_mutex_init(struct ksync_object *obj, const struct ksync_kind *kinds);
+void ksync_mutex_grant(struct ksync_waiter *waiter);
 void ksync_mutex_evict(struct ksync_hold *hold, bool abandons);
 
 /* What a mutex's operations are, whether or not it has priority inheritance. */
@@ -62,7 +68,7 @@ void ksync_mutex_evict(struct ksync_hold *hold, bool abandons);
 	.has_holders = true,			\
 	.prepare = ksync_lock_prepare,		\
 	.admits = ksync_lock_admits,		\
-	.grant = ksync_lock_grant,		\
+	.grant = ksync_mutex_grant,		\
 	.release = ksync_lock_release,		\
 	.evict = ksync_mutex_evict,		\
 	.seize = ksync_lock_seize,		\

@@ -21,8 +21,10 @@ static int rwlock_prepare(struct ksync_waiter *waiter)
 
 	if (obj->attr.policy == (reads ? KSYNC_RW_READER_FIRST : KSYNC_RW_WRITER_FIRST))
 		waiter->prio = KSYNC_PRIO_FAVOURED;
-	if (!reads || hold == obj->usage.writer)
+	if (!reads)
 		return ksync_lock_prepare(waiter);
+	if (hold == obj->usage.writer)
+		return ksync_lock_relocks(waiter) ? -EDEADLK : 0;
 
 	/* A reader that queued behind a writer to read again would deadlock with it. */
 	waiter->may_pass = hold->count;

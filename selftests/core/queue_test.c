@@ -76,7 +76,7 @@ TEST_F(queue, signals_act_as_on_read)
 	actor_signal(restarted, SIG_RESTART);
 	ASSERT_TRUE(EVENTUALLY(restarted->signals == 1));
 	ASSERT_TRUE(actor_queued(restarted, self->obj));
-	ASSERT_EQ(1, queue_position(self->obj, restarted->tid));
+	ASSERT_EQ(0, queue_position(self->obj, restarted->tid));
 
 	actor_signal(interrupted, SIG_INTERRUPT);
 	ASSERT_EQ(-EINTR, actor_result(interrupted));

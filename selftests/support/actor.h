@@ -32,6 +32,7 @@ struct actor {
 	pid_t pid;
 	pid_t tid;
 	atomic_uint signals;	/* how many of the two it has handled */
+	atomic_bool lingering;	/* in the handler of disturb.c */
 	atomic_uint state;
 	enum route route;
 	bool is_thread;

@@ -14,6 +14,7 @@
 #include "core/blocking.h"
 #include "core/locking.h"
 #include "core/page.h"
+#include "core/place.h"
 #include "core/quota.h"
 #include "core/trace.h"
 #include "types/buffer/buffer.h"
@@ -144,6 +145,7 @@ static noinline int transfer_copy(struct ksync_object *obj, u8 what,
 	ksync_wait_add(&blocking.wait, &transfer.waiter, obj);
 	transfer.waiter.what = what;
 	transfer.waiter.count = msg->size;
+	ksync_place_regain(&blocking.wait);
 	thread = ksync_current_thread();
 	if (!thread)
 		return -ENOMEM;
@@ -167,20 +169,20 @@ static noinline int transfer_copy(struct ksync_object *obj, u8 what,
 static int transfer_one(struct ksync_object *obj, u8 what, struct ksync_user_message *msg,
 			const struct ksync_io_args *args)
 {
-	int ret;
+	int ret = -EBUSY;
 
 	if (what == KSYNC_WHAT_PUT && msg->size > obj->attr.msg_size)
 		return -EMSGSIZE;
 	msg->size = min(msg->size, obj->attr.msg_size);
 
-	if (obj->attr.flags & KSYNC_ISOLATED) {
+	if (obj->attr.flags & KSYNC_ISOLATED)
 		ret = ksync_isolated_transfer(obj, what, msg, !(args->flags & KSYNC_TRY));
-		if (ret >= 0)
-			return ret;
-	}
-	ret = transfer_direct(obj, what, msg);
+	if (ret < 0)
+		ret = transfer_direct(obj, what, msg);
 	if (ret == -EBUSY || (ret == -EAGAIN && !(args->flags & KSYNC_TRY)))
-		ret = transfer_copy(obj, what, msg, args);
+		return transfer_copy(obj, what, msg, args);
+	if (ret >= 0)
+		ksync_place_forget(obj, what);
 	return ret;
 }
 

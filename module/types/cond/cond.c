@@ -8,6 +8,7 @@
 
 #include "core/page.h"
 #include "types/cond/cond.h"
+#include "types/cond/restart.h"
 #include "types/types.h"
 
 static int cond_init(struct ksync_object *obj, const struct ksync_kind *kinds)
@@ -53,7 +54,7 @@ const struct ksync_type_ops ksync_cond_ops = {
 	.type = KSYNC_COND,
 	.name = "cond",
 	.size = sizeof(struct ksync_cond),
-	.owner_extension = &ksync_cond_restarts,
+	.owner_extension = &ksync_restarts,
 	.init = cond_init,
 	.admits = cond_admits,
 	.grant = ksync_cond_grant,

@@ -26,7 +26,7 @@ struct ksync_cond {
 
 /**
  * struct ksync_cond_waiter - a thread in a condition wait; on its stack
- * @signal_wait: its wait for a signal, which wakes nobody
+ * @signal_wait: its wait for a signal. A signal only unparks @reacquire.
  * @on_cond: the request of @signal_wait
  * @reacquire: its wait for the mutex, on which it sleeps
  * @how: the KSYNC_SIGNAL_* that it got
@@ -43,6 +43,11 @@ static inline struct ksync_cond *ksync_cond(struct ksync_object *obj)
 	return container_of(obj, struct ksync_cond, obj);
 }
 
+static inline struct ksync_cond_waiter *ksync_cond_waiter(struct ksync_waiter *waiter)
+{
+	return container_of(waiter, struct ksync_cond_waiter, on_cond);
+}
+
 static inline bool ksync_signal_hands_over(unsigned int how)
 {
 	return how == KSYNC_SIGNAL_WAIT || how == KSYNC_SIGNAL_LEAVE;
@@ -54,11 +59,10 @@ int ksync_monitor_lock(struct ksync_object *cond, struct ksync_object *mutex);
 void ksync_monitor_unlock(struct ksync_object *cond, struct ksync_object *mutex);
 void ksync_cond_grant(struct ksync_waiter *waiter);
 void ksync_signal_and_continue(struct ksync_object *cond, unsigned int how);
-int ksync_signal_and_leave(struct ksync_object *cond, struct ksync_object *mutex);
+void ksync_signal_send(struct ksync_object *obj, unsigned int how);
 int ksync_cond_signal(struct ksync_object *cond, struct ksync_args uargs);
 
 /* In wait.c. */
-extern struct ksync_owner_extension ksync_cond_restarts;
 int ksync_cond_wait(struct ksync_object *cond, struct ksync_args uargs);
 
 #endif /* _KSYNC_TYPES_COND_COND_H */

@@ -12,18 +12,14 @@
 #include "core/hooks.h"
 #include "core/locking.h"
 #include "types/cond/cond.h"
-
-static struct ksync_cond_waiter *cond_waiter_of(struct ksync_waiter *waiter)
-{
-	return container_of(waiter, struct ksync_cond_waiter, on_cond);
-}
+#include "types/cond/restart.h"
 
 /* The mutex that the waiters use, or NULL if there are none. */
 static struct ksync_object *waiters_mutex(struct ksync_object *cond)
 {
 	struct ksync_waiter *head = ksync_queue_head(cond);
 
-	return head ? cond_waiter_of(head)->reacquire.waiter.obj : NULL;
+	return head ? ksync_cond_waiter(head)->reacquire.waiter.obj : NULL;
 }
 
 struct file *ksync_monitor_fget(int mutex_fd)
@@ -57,11 +53,11 @@ void ksync_monitor_unlock(struct ksync_object *cond, struct ksync_object *mutex)
 
 void ksync_cond_grant(struct ksync_waiter *waiter)
 {
-	struct ksync_reacquire *reacquire = &cond_waiter_of(waiter)->reacquire;
+	struct ksync_reacquire *reacquire = &ksync_cond_waiter(waiter)->reacquire;
 	unsigned int how = ksync_cond(waiter->obj)->how;
 	int prio = ksync_signal_hands_over(how) ? KSYNC_PRIO_HANDOFF : KSYNC_PRIO_NORMAL;
 
-	cond_waiter_of(waiter)->how = how;
+	ksync_cond_waiter(waiter)->how = how;
 	/* A waiter whose deadline has passed is in the mutex's queue already. */
 	if (!ksync_reacquire_unpark(reacquire, prio) && ksync_waiter_queued(&reacquire->waiter) &&
 	    prio < 0)
@@ -69,13 +65,19 @@ void ksync_cond_grant(struct ksync_waiter *waiter)
 }
 
 /* Needs the condition locked, and its waiters' mutex. */
-static void send(struct ksync_object *obj, unsigned int how)
+void ksync_signal_send(struct ksync_object *obj, unsigned int how)
 {
 	struct ksync_cond *cond = ksync_cond(obj);
 
 	cond->how = how;
 	while (obj->nr_waiters) {
-		if (ksync_waiter_serve(ksync_queue_head(obj)) && how != KSYNC_SIGNAL_BROADCAST)
+		struct ksync_waiter *head = ksync_queue_head(obj);
+		struct ksync_wait *for_mutex = &ksync_cond_waiter(head)->reacquire.blocking.wait;
+
+		/* One whose wait for the mutex has failed is on its way out of the kernel. */
+		if (!ksync_wait_undecided(for_mutex) && for_mutex->result < 0)
+			ksync_waiter_refuse(head, -ERESTARTSYS);
+		if (ksync_waiter_serve(head) && how != KSYNC_SIGNAL_BROADCAST)
 			return;
 		cond_resched();
 	}
@@ -91,56 +93,69 @@ void ksync_signal_and_continue(struct ksync_object *cond, unsigned int how)
 	ksync_object_lock(cond);
 	mutex = waiters_mutex(cond);
 	if (!mutex) {
-		send(cond, how);
+		ksync_signal_send(cond, how);
 		ksync_object_unlock(cond);
 		return;
 	}
 	ksync_object_lock(ksync_object_get(mutex));
-	send(cond, how);
+	ksync_signal_send(cond, how);
 	ksync_monitor_unlock(cond, mutex);
 	ksync_object_put(mutex);
 }
 
-/* Locks both, also on failure, and returns the caller's hold on the mutex. */
-static struct ksync_hold *lock_as_holder(struct ksync_object *cond, struct ksync_object *mutex)
+static int signal_and_leave(struct ksync_object *cond, struct ksync_object *mutex)
 {
 	int err = ksync_monitor_lock(cond, mutex);
-
-	return err ? ERR_PTR(err) : ksync_caller_hold(mutex);
-}
-
-int ksync_signal_and_leave(struct ksync_object *cond, struct ksync_object *mutex)
-{
-	struct ksync_hold *hold = lock_as_holder(cond, mutex);
+	struct ksync_hold *hold = err ? ERR_PTR(err) : ksync_caller_hold(mutex);
 
 	if (!IS_ERR(hold)) {
-		send(cond, KSYNC_SIGNAL_LEAVE);
+		ksync_signal_send(cond, KSYNC_SIGNAL_LEAVE);
 		ksync_hold_release(hold, 1);
 	}
 	ksync_monitor_unlock(cond, mutex);
 	return PTR_ERR_OR_ZERO(hold);
 }
 
+/* Signals, and lends the mutex if anybody waits: then it returns -EINPROGRESS. Both are locked. */
+static int signal_and_lend(struct ksync_object *cond, struct ksync_reacquire *reacquire,
+			   struct ksync_restart *restart)
+{
+	struct ksync_hold *hold = reacquire->waiter.hold;
+	bool lends = cond->nr_waiters;
+
+	/* The call may end by taking the mutex, so that has to be in rank. */
+	if (!ksync_rank_allows(reacquire->blocking.wait.thread, hold->obj))
+		return -ERANGE;
+	ksync_signal_send(cond, KSYNC_SIGNAL_WAIT);
+	if (!lends)
+		return hold->obj->abandoned ? KSYNC_ABANDONED : 0;
+	ksync_hold_release(hold, 1);
+	*restart = (struct ksync_restart){
+		.cond = cond->id,
+		.mutex = hold->obj->id,
+		.signaller = true,
+		.process = ksync_is_process(hold->owner),
+	};
+	return -EINPROGRESS;
+}
+
 static int signal_and_wait(struct ksync_object *cond, struct ksync_object *mutex)
 {
-	struct ksync_hold *hold = lock_as_holder(cond, mutex);
+	int wrong_mutex = ksync_monitor_lock(cond, mutex);
 	struct ksync_reacquire reacquire;
-	bool lent = false;
+	struct ksync_restart restart;
+	struct ksync_hold *hold;
 	int ret;
 
-	ret = PTR_ERR_OR_ZERO(hold) ?: ksync_reacquire_prepare(&reacquire, hold);
-	if (!ret) {
-		lent = cond->nr_waiters;
-		send(cond, KSYNC_SIGNAL_WAIT);
-		ret = mutex->abandoned ? KSYNC_ABANDONED : 0;
-	}
-	if (lent) {
-		ksync_hold_release(hold, 1);
-		ksync_reacquire_park(&reacquire);
-		ksync_reacquire_unpark(&reacquire, KSYNC_PRIO_URGENT);
-	}
+	hold = ksync_restart_take(cond, mutex, true, &restart);
+	ret = restart.owed ? 0 : wrong_mutex;
+	ret = ret ?: PTR_ERR_OR_ZERO(hold) ?: ksync_reacquire_prepare(&reacquire, hold);
+	if (!ret)
+		ret = restart.owed ? -EINPROGRESS : signal_and_lend(cond, &reacquire, &restart);
+	if (ret == -EINPROGRESS)
+		ksync_restart_requeue(&reacquire, &restart, KSYNC_PRIO_URGENT);
 	ksync_monitor_unlock(cond, mutex);
-	return lent ? ksync_reacquire_finish(&reacquire) : ret;
+	return ret == -EINPROGRESS ? ksync_restart_reacquire(&reacquire, &restart) : ret;
 }
 
 int ksync_cond_signal(struct ksync_object *cond, struct ksync_args uargs)
@@ -165,7 +180,7 @@ int ksync_cond_signal(struct ksync_object *cond, struct ksync_args uargs)
 	if (args.how == KSYNC_SIGNAL_WAIT)
 		ret = signal_and_wait(cond, mutex->private_data);
 	else
-		ret = ksync_signal_and_leave(cond, mutex->private_data);
+		ret = signal_and_leave(cond, mutex->private_data);
 	fput(mutex);
 	return ret;
 }

@@ -4,293 +4,240 @@
  * the mutex's guards the wait to get the mutex back.
  *
  * A waiter that gives up stays on the condition until it has the mutex again, so
- * no signal that is sent under the mutex can miss it.
- *
- * A waiter that is only to be stopped must not take the mutex, or it would stop
- * everybody. It leaves the kernel without it, the kernel restarts its call, and
- * that call finds out from a struct restart what it has missed.
+ * no signal that is sent under the mutex can miss it. One that has to leave the
+ * kernel without the mutex passes on any signal that it has had, since it may never
+ * come back. If it does, its record in restart.c tells it what it has missed.
  */
 
 #include <linux/file.h>
-#include <linux/sched/signal.h>
 
 #include "core/locking.h"
+#include "core/place.h"
+#include "core/signals.h"
 #include "types/cond/cond.h"
+#include "types/cond/restart.h"
 
-/**
- * struct restart - a wait that has left the kernel; only its thread touches this
- * @cond: id of its condition, or 0 if there is no such wait
- * @mutex: id of its mutex
- * @nr_unheard: the condition's count when it left
- * @nr_unheard_handoffs: likewise
- * @nr_abandons: the mutex's count when it began
- * @process: the mutex is a process hold
- * @owed: the thread left without the mutex
+/* If a signaller has passed the waiter over, as about to stop or die, get it moving. */
+static void signal_wait_complete(struct ksync_wait *wait, struct ksync_waiter *decider)
+{
+	if (!decider || wait->result >= 0)
+		return;
+	ksync_cond(decider->obj)->waiter_away = true;
+	ksync_reacquire_unpark(&ksync_cond_waiter(decider)->reacquire, KSYNC_PRIO_NORMAL);
+}
+
+static const struct ksync_wait_ops signal_wait_ops = { .complete = signal_wait_complete };
+
+/*
+ * Gives up the wait for the mutex, unless that has just been granted. Both locks are
+ * held for it, so that a signaller who hands the mutex over comes wholly before or after.
  */
-struct restart {
-	u32 cond;
-	u32 mutex;
-	u32 nr_unheard;
-	u32 nr_unheard_handoffs;
-	u32 nr_abandons;
-	bool process;
-	bool owed;
-};
-
-struct ksync_owner_extension ksync_cond_restarts = { .size = sizeof(struct restart) };
-
-static struct restart *restart_of(const struct ksync_owner *thread)
+static void give_up_mutex(struct ksync_cond_waiter *cw)
 {
-	return ksync_owner_data(thread, &ksync_cond_restarts);
-}
+	struct ksync_object *cond = cw->on_cond.obj, *mutex = cw->reacquire.waiter.obj;
 
-enum handler { NO_HANDLER, RESTARTING_HANDLER, INTERRUPTING_HANDLER };
-
-/* What the pending signals will do to this call. */
-static enum handler pending_handler(void)
-{
-	/* Only a task itself changes its sighand. */
-	struct sighand_struct *sighand = rcu_dereference_protected(current->sighand, true);
-	enum handler found = NO_HANDLER;
-	sigset_t pending;
-	int sig;
-
-	spin_lock_irq(&sighand->siglock);
-	sigorsets(&pending, &current->pending.signal, &current->signal->shared_pending.signal);
-	sigandnsets(&pending, &pending, &current->blocked);
-	for (sig = 1; sig <= _NSIG && found != INTERRUPTING_HANDLER; sig++) {
-		const struct sigaction *action = &sighand->action[sig - 1].sa;
-
-		if (sigismember(&pending, sig) && action->sa_handler != SIG_DFL &&
-		    action->sa_handler != SIG_IGN)
-			found = action->sa_flags & SA_RESTART ? RESTARTING_HANDLER :
-								INTERRUPTING_HANDLER;
-	}
-	spin_unlock_irq(&sighand->siglock);
-	return found;
-}
-
-/* Gives up the wait for the mutex, and returns true, if a signal will run no handler. */
-static bool stopping(struct ksync_reacquire *reacquire, int reason)
-{
-	return reason == -ERESTARTSYS && pending_handler() == NO_HANDLER &&
-	       ksync_wait_cancel(&reacquire->blocking.wait, -ERESTARTNOINTR);
-}
-
-/* Sleeps in the mutex's queue, until the mutex comes or a signal does. */
-static bool stopping_in_queue(struct ksync_reacquire *reacquire)
-{
-	reacquire->blocking.wait.deadline = KTIME_MAX;
-	return stopping(reacquire, ksync_blocking_sleep(&reacquire->blocking, TASK_INTERRUPTIBLE));
-}
-
-/* Records what the restarted call will need to know. The monitor is locked. */
-static struct restart *plan_restart(struct ksync_cond_waiter *cw)
-{
-	struct restart *restart = restart_of(cw->signal_wait.thread);
-	struct ksync_cond *cond = ksync_cond(cw->on_cond.obj);
-	struct ksync_hold *hold = cw->reacquire.waiter.hold;
-
-	cond->waiter_away = true;
-	*restart = (struct restart){
-		.cond = cond->obj.id,
-		.mutex = hold->obj->id,
-		.nr_unheard = cond->nr_unheard,
-		.nr_unheard_handoffs = cond->nr_unheard_handoffs,
-		.nr_abandons = cw->reacquire.nr_abandons,
-		.process = ksync_is_process(hold->owner),
-	};
-	return restart;
-}
-
-/* Leaves the condition with @err, unless a signal came first. The monitor is locked. */
-static bool stop_listening(struct ksync_cond_waiter *cw, int err)
-{
-	if (!ksync_wait_cancel(&cw->signal_wait, err))
-		return false;
-	ksync_waiter_dequeue(&cw->on_cond);
-	return true;
+	ksync_monitor_lock(cond, mutex);
+	ksync_reacquire_cancel(&cw->reacquire);
+	ksync_monitor_unlock(cond, mutex);
 }
 
 /*
- * Leaves the kernel without the mutex. A signal that has just reached the waiter
- * goes to another, or else is recorded as one that it missed.
+ * Sleeps until the wait for the mutex is decided. Returns why the thread stopped
+ * expecting a signal: -ETIMEDOUT, -EINTR or -ERESTARTSYS; or 0 if it never did.
  */
-static int leave_to_stop(struct ksync_cond_waiter *cw)
+static int sleep_until_decided(struct ksync_cond_waiter *cw)
 {
-	struct ksync_object *cond = cw->on_cond.obj, *mutex = cw->reacquire.waiter.obj;
-	struct restart *restart;
-	bool signalled;
+	struct ksync_object *mutex = cw->reacquire.waiter.obj;
+	int reason = ksync_blocking_sleep(&cw->reacquire.blocking);
+	sigset_t handled;
 
-	ksync_monitor_lock(cond, mutex);
-	list_del_init(&cw->reacquire.parked_link);
-	restart = plan_restart(cw);
-	restart->owed = true;
-	stop_listening(cw, -EINTR);
-	ksync_monitor_unlock(cond, mutex);
-
-	ksync_wait_end(&cw->reacquire.blocking.wait, 0);
-	signalled = !ksync_wait_end(&cw->signal_wait, 0);
-	if (!signalled)
-		return -ERESTARTNOINTR;
-
-	if (cw->how == KSYNC_SIGNAL_BROADCAST) {
-		restart->nr_unheard--;
-	} else if (cw->how == KSYNC_SIGNAL_CONTINUE || fatal_signal_pending(current)) {
-		ksync_signal_and_continue(cond, KSYNC_SIGNAL_CONTINUE);
-	} else {
-		restart->nr_unheard--;
-		restart->nr_unheard_handoffs--;
+	if (!reason)
+		return 0;
+	if (reason == -ERESTARTSYS) {
+		sigemptyset(&handled);
+		if (ksync_signal_outlook(current, &handled) & KSYNC_WILL_INTERRUPT)
+			reason = -EINTR;
+		if (sigisemptyset(&handled)) {
+			give_up_mutex(cw);
+			return reason;
+		}
 	}
-	return -ERESTARTNOINTR;
+
+	ksync_object_lock(mutex);
+	ksync_reacquire_unpark(&cw->reacquire, KSYNC_PRIO_NORMAL);
+	ksync_object_unlock(mutex);
+	if (ksync_reacquire_sleep(&cw->reacquire))
+		give_up_mutex(cw);
+	return reason;
 }
 
-/* Ends the wait for a signal, and returns 0 if one came. */
-static int end_signal_wait(struct ksync_cond_waiter *cw, int reason)
+/* Ends the wait for a signal, with @reason unless one came. Returns whether one did. */
+static bool end_signal_wait(struct ksync_cond_waiter *cw, int reason)
 {
 	struct ksync_object *cond = cw->on_cond.obj, *mutex = cw->reacquire.waiter.obj;
+	/* -ERESTARTSYS keeps the thread's place, which it is also to have after -EINTR. */
+	int err = reason == -EINTR ? -ERESTARTSYS : reason;
 
 	if (ksync_wait_undecided(&cw->signal_wait)) {
-		if (reason == -ERESTARTSYS && pending_handler() == INTERRUPTING_HANDLER)
-			reason = -EINTR;
 		ksync_monitor_lock(cond, mutex);
-		if (stop_listening(cw, reason) && reason == -ERESTARTSYS)
-			plan_restart(cw);
+		if (ksync_wait_cancel(&cw->signal_wait, err)) {
+			ksync_waiter_dequeue(&cw->on_cond);
+			ksync_cond(cond)->waiter_away |= err == -ERESTARTSYS;
+		}
 		ksync_monitor_unlock(cond, mutex);
 	}
-	return ksync_wait_end(&cw->signal_wait, 0);
+	return !ksync_blocking_end(&cw->signal_wait, 0);
 }
 
-/* A waiter that is being killed passes on the signal, and the mutex, that it was given. */
-static void pass_on(struct ksync_cond_waiter *cw, bool signalled, bool holds)
+/* A dying waiter gives back the mutex. Returns true if its signal, a hand-off, went with it. */
+static bool give_back_mutex(struct ksync_cond_waiter *cw, bool signalled)
 {
 	struct ksync_object *cond = cw->on_cond.obj, *mutex = cw->reacquire.waiter.obj;
 	struct ksync_hold *hold = cw->reacquire.waiter.hold;
+	bool hands_over = !ksync_monitor_lock(cond, mutex) && signalled &&
+			  ksync_signal_hands_over(cw->how);
+	bool holds = ksync_mutex_taken_by(hold, cw->signal_wait.thread);
 
-	if (signalled && holds && ksync_signal_hands_over(cw->how) &&
-	    !ksync_signal_and_leave(cond, mutex))
-		return;
-	if (signalled && cw->how != KSYNC_SIGNAL_BROADCAST)
-		ksync_signal_and_continue(cond, KSYNC_SIGNAL_CONTINUE);
-
-	ksync_object_lock(mutex);
-	if (holds && hold->count)
+	if (holds && hands_over)
+		ksync_signal_send(cond, KSYNC_SIGNAL_LEAVE);
+	if (holds)
 		ksync_hold_release(hold, 1);
-	ksync_object_unlock(mutex);
+	ksync_monitor_unlock(cond, mutex);
+	return holds && hands_over;
 }
 
-static int sleep_until_signalled(struct ksync_cond_waiter *cw)
+/* Leaves the kernel without the mutex. The restarted call will go on from @restart. */
+static int leave_without_mutex(struct ksync_cond_waiter *cw, struct ksync_restart *restart,
+			       bool signalled, int reason)
 {
-	int reason = ksync_blocking_sleep(&cw->reacquire.blocking, TASK_INTERRUPTIBLE);
-	struct ksync_object *mutex = cw->reacquire.waiter.obj;
-	int locked, unsignalled;
-	bool abandoned;
+	struct ksync_object *cond = cw->on_cond.obj;
+	struct ksync_wait *for_mutex = &cw->reacquire.blocking.wait;
+	bool passed_on = cw->reacquire.waiter.granted && give_back_mutex(cw, signalled);
 
-	if (stopping(&cw->reacquire, reason))
-		return leave_to_stop(cw);
-	if (reason) {
-		ksync_object_lock(mutex);
-		ksync_reacquire_unpark(&cw->reacquire, KSYNC_PRIO_NORMAL);
-		ksync_object_unlock(mutex);
-		if (stopping_in_queue(&cw->reacquire))
-			return leave_to_stop(cw);
+	if (signalled) {
+		/* The restart is to wait for another signal, in the place that it had. */
+		ksync_place_keep(&cw->signal_wait);
+		ksync_object_lock(cond);
+		ksync_cond(cond)->waiter_away = true;
+		ksync_object_unlock(cond);
+		if (!passed_on && cw->how != KSYNC_SIGNAL_BROADCAST)
+			ksync_signal_and_continue(cond, KSYNC_SIGNAL_CONTINUE);
 	}
-
-	locked = ksync_reacquire_finish(&cw->reacquire);
-	abandoned = ksync_reacquire_saw_abandon(&cw->reacquire);
-	if (locked < 0 || abandoned)
-		reason = -ECANCELED;
-	unsignalled = end_signal_wait(cw, reason ?: -ECANCELED);
-	if (locked < 0 || fatal_signal_pending(current)) {
-		pass_on(cw, !unsignalled, locked >= 0);
-		return -EINTR;
-	}
-	return abandoned ? KSYNC_ABANDONED : unsignalled ?: locked;
+	if (reason == -EINTR || reason == -ETIMEDOUT)
+		restart->result = reason;
+	if (for_mutex->serial)
+		restart->arrival = for_mutex->arrival;
+	restart->owed = true;
+	ksync_restart_save(for_mutex->thread, restart);
+	return ksync_restart_call(-ERESTARTNOINTR);
 }
 
-/* Takes the thread's restart record, if this call is that restart. */
-static struct restart take_restart(const struct ksync_object *cond,
-				   const struct ksync_object *mutex)
+static int wait_for_signal(struct ksync_cond_waiter *cw, struct ksync_restart *restart)
 {
-	struct ksync_owner *thread = ksync_owner_find(current);
-	struct restart restart = {};
+	struct ksync_wait *for_mutex = &cw->reacquire.blocking.wait;
+	int reason = sleep_until_decided(cw);
+	int locked = ksync_wait_decide(for_mutex, 0);
+	bool abandoned = locked >= 0 && ksync_reacquire_saw_abandon(&cw->reacquire);
+	bool signalled;
 
-	if (thread && restart_of(thread)->cond == cond->id && restart_of(thread)->mutex == mutex->id)
-		swap(restart, *restart_of(thread));
-	return restart;
+	ksync_wait_end(for_mutex);
+	signalled = end_signal_wait(cw, abandoned ? -ECANCELED : reason ?: -ERESTARTSYS);
+	if (locked < 0 || (ksync_signal_outlook(current, NULL) & KSYNC_WILL_DIE))
+		return leave_without_mutex(cw, restart, signalled, reason);
+
+	if (abandoned)
+		return KSYNC_ABANDONED;
+	if (signalled)
+		return locked;
+	if (reason == -EINTR || reason == -ETIMEDOUT)
+		return reason;
+	/* Handlers will run with the mutex held, and then the call is made again. */
+	ksync_restart_save(for_mutex->thread, restart);
+	return ksync_restart_call(-ERESTARTSYS);
 }
 
-/* The caller's hold on the mutex or, if it is owed the mutex, the hold for that. */
-static struct ksync_hold *find_hold(struct ksync_object *mutex, const struct restart *restart)
+/* Whether a restarted wait is over, by what came while it was away. If so, sets its ->result. */
+static bool missed_its_end(struct ksync_cond *cond, struct ksync_mutex *mutex,
+			   struct ksync_restart *restart)
 {
-	struct ksync_owner *thread;
-
-	if (!restart->owed)
-		return ksync_caller_hold(mutex);
-	thread = ksync_owner_find(current);
-	return ksync_hold_get(mutex, restart->process ? thread->process : thread);
-}
-
-/* Whether something came while a restarted wait was away. If so, *@result is set. */
-static bool missed(struct ksync_object *obj, struct ksync_object *mutex,
-		   const struct restart *restart, int *result)
-{
-	const struct ksync_cond *cond = ksync_cond(obj);
-
 	if (!restart->cond)
 		return false;
+	if (restart->nr_abandons != mutex->nr_abandons)
+		restart->result = KSYNC_ABANDONED;
 	/* A late signal cannot promise what a hand-off does: that nothing has changed. */
-	*result = restart->nr_unheard_handoffs == cond->nr_unheard_handoffs ? 0 : -EINTR;
-	if (restart->nr_abandons == ksync_mutex(mutex)->nr_abandons)
-		return restart->nr_unheard != cond->nr_unheard;
-	*result = KSYNC_ABANDONED;
-	return true;
+	if (!restart->result && restart->nr_unheard_handoffs != cond->nr_unheard_handoffs)
+		restart->result = -EINTR;
+	return restart->result || restart->nr_unheard != cond->nr_unheard;
+}
+
+/* Joins the condition's queue and lets go of the mutex. The monitor is locked. */
+static int start_listening(struct ksync_cond_waiter *cw, struct ksync_restart *restart)
+{
+	struct ksync_cond *cond = ksync_cond(cw->on_cond.obj);
+	struct ksync_hold *hold = cw->reacquire.waiter.hold;
+	int err;
+
+	/* The wait will end by taking the mutex, so that has to be in rank. */
+	if (!restart->cond && !ksync_rank_allows(cw->reacquire.blocking.wait.thread, hold->obj))
+		return -ERANGE;
+	ksync_place_regain(&cw->signal_wait);
+	err = ksync_wait_enqueue(&cw->signal_wait);
+	if (err)
+		return err;
+
+	/* If the mutex is owed, a process's hold on it is another thread's, and not ours to end. */
+	if (!restart->owed)
+		ksync_hold_release(hold, 1);
+	ksync_reacquire_park(&cw->reacquire);
+	cw->reacquire.blocking.wait.deadline = cw->signal_wait.deadline;
+	*restart = (struct ksync_restart){
+		.cond = cond->obj.id,
+		.mutex = hold->obj->id,
+		.process = ksync_is_process(hold->owner),
+		.nr_unheard = cond->nr_unheard,
+		.nr_unheard_handoffs = cond->nr_unheard_handoffs,
+		.nr_abandons = cw->reacquire.nr_abandons,
+	};
+	return 0;
 }
 
 static int wait_on(struct ksync_object *cond, struct ksync_object *mutex,
 		   struct ksync_cond_waiter *cw)
 {
-	struct restart restart = take_restart(cond, mutex);
-	int ret = ksync_monitor_lock(cond, mutex);
-	struct ksync_hold *hold = find_hold(mutex, &restart);
-	bool listening = false, owed;
-	int locked;
+	int wrong_mutex = ksync_monitor_lock(cond, mutex);
+	struct ksync_restart restart;
+	struct ksync_hold *hold;
+	int ret;
 
-	locked = PTR_ERR_OR_ZERO(hold) ?: ksync_reacquire_prepare(&cw->reacquire, hold);
-	if (locked) {
+	hold = ksync_restart_take(cond, mutex, false, &restart);
+	ret = PTR_ERR_OR_ZERO(hold) ?: ksync_reacquire_prepare(&cw->reacquire, hold);
+	if (ret) {
 		ksync_monitor_unlock(cond, mutex);
-		return locked;
+		return ret;
 	}
-	locked = mutex->abandoned ? KSYNC_ABANDONED : 0;
-	owed = restart.owed && !hold->count;
 
-	if (!ret && !missed(cond, mutex, &restart, &ret)) {
-		ret = ksync_wait_enqueue(&cw->signal_wait);
-		listening = !ret;
+	if (!missed_its_end(ksync_cond(cond), ksync_mutex(mutex), &restart)) {
+		ret = wrong_mutex ?: start_listening(cw, &restart);
+		if (!ret) {
+			ksync_monitor_unlock(cond, mutex);
+			return wait_for_signal(cw, &restart);
+		}
+		restart.result = ret;
+	} else if (restart.result != -EINTR) {
+		ksync_place_forget(cond, KSYNC_WHAT_SIGNAL);
 	}
-	if (listening && !owed)
-		ksync_hold_release(hold, 1);
-	if (listening || owed)
-		ksync_reacquire_park(&cw->reacquire);
-	if (listening)
-		cw->reacquire.blocking.wait.deadline = cw->signal_wait.deadline;
-	else if (owed)
-		ksync_reacquire_unpark(&cw->reacquire, KSYNC_PRIO_NORMAL);
+
+	/* The wait is over, or could not start. All that may be left is to get the mutex. */
+	if (restart.owed)
+		ksync_restart_requeue(&cw->reacquire, &restart, KSYNC_PRIO_NORMAL);
+	else
+		ret = restart.result ?: mutex->abandoned ? KSYNC_ABANDONED : 0;
 	ksync_monitor_unlock(cond, mutex);
-
-	if (listening)
-		return sleep_until_signalled(cw);
-	if (!owed)
-		return ret ?: locked;
-	if (stopping_in_queue(&cw->reacquire))
-		*restart_of(cw->reacquire.blocking.wait.thread) = restart;
-	locked = ksync_reacquire_finish(&cw->reacquire);
-	return locked < 0 ? locked : ret ?: locked;
+	return restart.owed ? ksync_restart_reacquire(&cw->reacquire, &restart) : ret;
 }
 
 int ksync_cond_wait(struct ksync_object *cond, struct ksync_args uargs)
 {
-	static const struct ksync_wait_ops no_callbacks;
 	struct ksync_cond_wait_args args;
 	struct ksync_cond_waiter cw;
 	struct file *mutex;
@@ -301,7 +248,7 @@ int ksync_cond_wait(struct ksync_object *cond, struct ksync_args uargs)
 		return ret;
 	if (!ksync_wait_args_valid(args.flags, KSYNC_WAIT_FLAGS, args.deadline_ns))
 		return -EINVAL;
-	ksync_wait_init(&cw.signal_wait, &no_callbacks, args.flags | KSYNC_UNREFUSABLE,
+	ksync_wait_init(&cw.signal_wait, &signal_wait_ops, args.flags | KSYNC_UNREFUSABLE,
 			args.deadline_ns);
 	ksync_wait_add(&cw.signal_wait, &cw.on_cond, cond);
 	cw.on_cond.what = KSYNC_WHAT_SIGNAL;

@@ -5,7 +5,6 @@
  */
 
 #include <linux/delay.h>
-#include <linux/sched/rt.h>
 #include <linux/sched/signal.h>
 #include <linux/seq_file.h>
 
@@ -17,13 +16,22 @@
 
 #define SPINS_PER_YIELD 32
 
-/* The holder may need this CPU. A real-time task yields only to its equals, so it naps. */
-static void give_way(void)
+/* Between two bouts of spinning. Returns the error that ends the wait, if there is one. */
+int ksync_spin_pause(struct ksync_wait *wait)
 {
-	if (rt_task(current))
+	if (signal_pending(current))
+		return -ERESTARTSYS;
+	if (ksync_wait_expired(wait))
+		return -ETIMEDOUT;
+	/*
+	 * The holder may need this CPU. A real-time task would yield only to its equals,
+	 * and a SCHED_DEADLINE task would give up the rest of its period, so those nap.
+	 */
+	if (current->prio < MAX_RT_PRIO)
 		usleep_range_state(20, 50, TASK_INTERRUPTIBLE);
 	else
 		yield();
+	return 0;
 }
 
 /*
@@ -38,7 +46,6 @@ int ksync_spin(struct ksync_waiter *waiter, bool (*enter)(void *arg), void *arg)
 	unsigned int spins = 0;
 	int err = 0;
 
-	ksync_detector->blocking(wait);
 	while (!err && ksync_wait_undecided(wait)) {
 		if (enter && enter(arg)) {
 			err = 1;
@@ -49,12 +56,7 @@ int ksync_spin(struct ksync_waiter *waiter, bool (*enter)(void *arg), void *arg)
 			continue;
 		atomic64_add(spins, total);
 		spins = 0;
-		if (signal_pending(current))
-			err = -ERESTARTSYS;
-		else if (ksync_wait_expired(wait))
-			err = -ETIMEDOUT;
-		else
-			give_way();
+		err = ksync_spin_pause(wait);
 	}
 	atomic64_add(spins, total);
 	return err;
@@ -69,7 +71,8 @@ static int spinlock_acquire(struct ksync_waiter *waiter)
 	ksync_object_unlock(waiter->obj);
 	if (ret != -EINPROGRESS)
 		return ret;
-	return ksync_wait_end(waiter->wait, ksync_spin(waiter, NULL, NULL));
+	ksync_detector->blocking(waiter->wait);
+	return ksync_blocking_end(waiter->wait, ksync_spin(waiter, NULL, NULL));
 }
 
 void ksync_spinlock_show_attr(struct seq_file *m, const struct ksync_info *info)

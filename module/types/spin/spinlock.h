@@ -5,6 +5,7 @@
 
 #include "core/blocking.h"
 
+int ksync_spin_pause(struct ksync_wait *wait);
 int ksync_spin(struct ksync_waiter *waiter, bool (*enter)(void *arg), void *arg);
 void ksync_spinlock_show_attr(struct seq_file *m, const struct ksync_info *info);
 

@@ -10,6 +10,7 @@
 #include <linux/nospec.h>
 #include <linux/slab.h>
 
+#include "core/hooks.h"
 #include "core/locking.h"
 #include "types/lock.h"
 #include "types/spin/algorithms.h"
@@ -38,6 +39,7 @@ struct textbook_lock {
  * @lock: the lock
  * @waiter: its request
  * @number: what the algorithm knows it by
+ * @returning: it has come back to a place that the algorithm knows nothing of
  * @past_doorway: it has taken the algorithm's first steps
  */
 struct contender {
@@ -45,6 +47,7 @@ struct contender {
 	struct textbook_lock *lock;
 	struct ksync_waiter *waiter;
 	unsigned int number;
+	bool returning;
 	bool past_doorway;
 };
 
@@ -87,13 +90,19 @@ static void depart(struct textbook_lock *lock, unsigned int number, bool inside)
 	__clear_bit(number, lock->vars->present);
 }
 
+static bool arrived_before(const struct contender *a, const struct contender *b)
+{
+	return a->waiter->wait->arrival < b->waiter->wait->arrival;
+}
+
 /* No algorithm promises anything to a thread that is not through its doorway yet. */
 static void count_overtakes(struct contender *winner)
 {
 	struct contender *earlier = winner;
 
 	list_for_each_entry_continue_reverse(earlier, &winner->lock->contenders, link) {
-		if (READ_ONCE(earlier->past_doorway) && ksync_waiter_queued(earlier->waiter))
+		if (READ_ONCE(earlier->past_doorway) && ksync_waiter_queued(earlier->waiter) &&
+		    arrived_before(earlier, winner))
 			ksync_waiter_overtaken(earlier->waiter, 1);
 	}
 }
@@ -110,22 +119,50 @@ static bool become_holder(struct contender *me)
 	return true;
 }
 
+/*
+ * To the algorithm, a thread that a signal took away is a newcomer. So it gets its
+ * place back another way: whoever came after it and gets inside steps out again.
+ */
+static bool must_step_aside(const struct contender *me)
+{
+	const struct contender *other;
+
+	list_for_each_entry(other, &me->lock->contenders, link) {
+		if (other->returning && arrived_before(other, me) &&
+		    ksync_wait_undecided(other->waiter->wait))
+			return true;
+	}
+	return false;
+}
+
 static int contend(struct contender *me)
 {
 	struct ksync_object *obj = &me->lock->obj;
+	struct ksync_wait *wait = me->waiter->wait;
 	bool inside;
-	int err;
+	int err = 0;
 
 	doorway(me);
-	err = ksync_spin(me->waiter, enter, me);
-	inside = err > 0;
-
-	ksync_object_lock(obj);
+	ksync_detector->blocking(wait);
+	for (;;) {
+		err = err ?: ksync_spin(me->waiter, enter, me);
+		inside = err > 0;
+		ksync_object_lock(obj);
+		if (!inside || !must_step_aside(me))
+			break;
+		depart(me->lock, me->number, true);
+		me->returning = true;
+		join(me);
+		ksync_object_unlock(obj);
+		doorway(me);
+		/* The thread that we have made way for may be waiting for this CPU. */
+		err = ksync_spin_pause(wait);
+	}
 	if (!inside || !become_holder(me))
 		depart(me->lock, me->number, inside);
 	list_del(&me->link);
 	ksync_object_unlock(obj);
-	return ksync_wait_end(me->waiter->wait, min(err, 0));
+	return ksync_blocking_end(wait, min(err, 0));
 }
 
 static int textbook_acquire(struct ksync_waiter *waiter)
@@ -135,6 +172,7 @@ static int textbook_acquire(struct ksync_waiter *waiter)
 	struct contender me = {
 		.lock = lock,
 		.waiter = waiter,
+		.returning = waiter->wait->flags & KSYNC_RETURNING,
 		.number = find_first_zero_bit(lock->vars->present, max_threads),
 	};
 	int ret;

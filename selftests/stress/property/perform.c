@@ -72,7 +72,7 @@ static long move_messages(struct performance *performance, uint64_t deadline_ns)
 	return result;
 }
 
-long op_perform(const struct call *call)
+static long perform(const struct call *call)
 {
 	static const unsigned long requests[] = {
 		[ACQUIRE] = KSYNC_IOC_ACQUIRE,		[RELEASE] = KSYNC_IOC_RELEASE,
@@ -116,4 +116,21 @@ long op_perform(const struct call *call)
 		args.signal.mutex = step->how >= KSYNC_SIGNAL_WAIT ? mutex : 0;
 	}
 	return make_call(performance, requests[step->verb], &args);
+}
+
+/*
+ * Whether a call that is repeated after -EINTR has its old place depends on how soon it
+ * comes, which the model cannot know. A wait for something else gives that place up.
+ */
+long op_perform(const struct call *call)
+{
+	const long result = perform(call);
+
+	if (result == -EINTR) {
+		struct ksync *closed = NEW_OBJECT(KSYNC_SEM);
+
+		RUN(op_acquire, closed, .deadline_ns = 1);
+		ksync_close(closed);
+	}
+	return result;
 }
