@@ -3,6 +3,8 @@
 
 #include <sched.h>
 #include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "internal.h"
 
@@ -87,6 +89,14 @@ struct retries {
 	unsigned int yields;
 };
 
+static bool offer_cpu(struct retries *retries)
+{
+	/* A SCHED_DEADLINE thread that yields gives up the rest of its period. */
+	if (!retries->yields && syscall(SYS_sched_getscheduler, 0) == SCHED_DEADLINE)
+		return false;
+	return retries->yields++ < MAX_YIELDS && !sched_yield();
+}
+
 /*
  * Whether to try the fast path again. After a race, a caller with no deadline also
  * yields its CPU: the thread that it raced with may have been preempted in mid-step.
@@ -104,7 +114,7 @@ static bool worth_retrying(const struct ksync *buf, const struct attachment *att
 	if (!(may_yield && buf->attr.msg_size > LONG_MESSAGE) &&
 	    keep_spinning(att, &retries->spins))
 		return true;
-	return may_yield && retries->yields++ < MAX_YIELDS && !sched_yield();
+	return may_yield && offer_cpu(retries);
 }
 
 static int transfer(struct ksync *buf, unsigned long request, const void *data, size_t size,
