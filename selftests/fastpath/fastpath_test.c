@@ -6,6 +6,7 @@
 
 #include "gate.h"
 #include "harness.h"
+#include "reaper.h"
 
 FIXTURE(fast) {
 	struct ksync *obj;
@@ -56,7 +57,7 @@ TEST_F(fast, from_the_start)
 
 TEST_F(fast, after_contention_and_death)
 {
-	struct actor *quitter = actor_process(), *waiter = actor_process();
+	struct actor *quitter = mortal_process(), *waiter = mortal_process();
 
 	ASSERT_TRUE(BLOCKS(quitter, variant->gate->take, self->obj));
 	ASSERT_TRUE(BLOCKS(waiter, variant->gate->take, self->obj));
@@ -64,6 +65,7 @@ TEST_F(fast, after_contention_and_death)
 	ASSERT_EQ(0, RUN(variant->gate->give, self->obj));
 	ASSERT_EQ(0, actor_result(waiter));
 	actor_kill(waiter);
+	await_reaper();
 	if (!info_of(self->obj).stats.deaths)
 		MUST(RUN(variant->gate->give, self->obj));
 	ASSERT_TRUE(passes_in_user_space(self->obj, variant));

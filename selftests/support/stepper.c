@@ -8,25 +8,12 @@
 #include <unistd.h>
 
 #include "observe.h"
+#include "reaper.h"
 #include "stepper.h"
 #include "util.h"
 
 /* No fast path comes near this. */
 #define MAX_STEPS	1000
-
-/*
- * The kernel clears up after a death in the background, which would disturb the
- * next victim. Each victim takes a slot of this lock first, and so loses it last.
- */
-static struct ksync *tombstone;
-static const volatile struct ksync_page *tombstone_page;
-
-static long op_attach(const struct call *call)
-{
-	struct ksync_attach_args attach = { .layout = KSYNC_PAGE_LAYOUT };
-
-	return raw_ioctl(ksync_fd(call->obj), KSYNC_IOC_ATTACH, &attach);
-}
 
 bool stepper_works(void)
 {
@@ -42,16 +29,10 @@ bool stepper_works(void)
 struct stepper *stepper_new(void)
 {
 	struct stepper *stepper = shared_alloc(sizeof(*stepper));
-	struct ksync_attach_args attach;
 
-	if (!tombstone) {
-		tombstone = NEW_OBJECT(KSYNC_RWLOCK);
-		tombstone_page = page_of(tombstone, &attach);
-	}
-	if (!EVENTUALLY(tombstone_page->nr_slots == 1))
-		die("the last victim keeps its slot");
-	stepper->actor = actor_process();
-	MUST(ASK(stepper->actor, op_attach, tombstone));
+	/* The clean-up after the last victim would disturb this one. */
+	await_reaper();
+	stepper->actor = mortal_process();
 	return stepper;
 }
 
