@@ -23,7 +23,8 @@
  * Owned semaphore: the value is the free permits, and a slot is a plain count
  * of what its thread holds. The committing swap also puts the thread's slot
  * number plus one into KSYNC_WORD_BUSY; the thread then updates its slot and
- * clears that field. Meanwhile it holds whatever no one else accounts for.
+ * clears that field. Meanwhile it holds whatever no one else accounts for. A post
+ * may instead set the field first, and commit with the swap that clears it.
  *
  * Rwlock: the value is the writer's token; a slot is a word whose value is its
  * thread's read depth. A newcomer sets KSYNC_WORD_INTENT on its side, checks

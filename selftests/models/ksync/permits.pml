@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The owned semaphore: a swap commits and names its thread as busy, and only then
- * does the thread bring its slot up to date.
+ * The owned semaphore: a thread changes its slot only while the word names it as
+ * busy. A wait commits with the swap that sets that, and a post with one that clears it.
  *
  * Mirrors
  *   lib/sem.c: fast_owned_wait(), fast_owned_post(), commit_owned()
@@ -41,19 +41,27 @@ inline fast_path()
 {
 	if
 	:: atomic { may_commit && may_take && word_open(word) -> w = word; choose_request() }
-	   step(seen = slot[me] + want[me]);
 	   step(ok = field(w) >= want[me] && word == w;
 		word = (ok -> spend(w) - 2 * want[me] + busy(me) : word);
-		took_fast(); w = 0)
-	:: d_step { may_commit && has[me]; w = word; want[me] = 1 }
-	   step(w = (slot[me] -> w : 0); seen = (slot[me] -> slot[me] - 1 : 0));
-	   step(swap(word, w, w + 2 + busy(me)); gave_fast(); w = 0)
-	fi;
-	if
-	:: ok ->
-		step(slot[me] = seen; seen = 0; printf("updates its slot\n"));
+		took_fast(); w = 0);
+	   if
+	   :: ok ->
+		step(slot[me] = slot[me] + want[me]; printf("updates its slot\n"));
 		step(word = word & ~BUSY; end_fast())
-	:: atomic { !ok -> end_fast() }
+	   :: atomic { !ok -> end_fast() }
+	   fi
+	:: d_step { may_commit && has[me]; w = word; want[me] = 1 }
+	   step(swap(word, w, w + busy(me)));
+	   if
+	   :: ok ->
+		step(seen = slot[me]; slot[me] = (seen -> seen - 1 : 0); printf("updates its slot\n"));
+		step(ok = seen && word == w + busy(me); word = (ok -> w + 2 : word); gave_fast(); w = 0);
+#ifndef BROKEN_SLOT_NOT_RESTORED
+		step(slot[me] = (ok -> slot[me] : seen); seen = 0);
+#endif
+		step(word = (ok -> word : word & ~BUSY); end_fast())
+	   :: atomic { !ok -> w = 0; end_fast() }
+	   fi
 	fi
 }
 
