@@ -39,6 +39,30 @@ static inline void ksync_vm_flags_set(struct vm_area_struct *vma, vm_flags_t fla
 #define KSYNC_EXIT_PARAMS(task) struct task_struct *task
 #endif
 
+/* What the task_newtask tracepoint passes to a probe. */
+#ifdef KSYNC_HAVE_U64_CLONE_FLAGS
+#define KSYNC_NEWTASK_PARAMS(task) struct task_struct *task, u64 clone_flags
+#else
+#define KSYNC_NEWTASK_PARAMS(task) struct task_struct *task, unsigned long clone_flags
+#endif
+
+/* Where there is a cpuset_read_lock(), sched_setattr_nocheck() takes it, and so may sleep. */
+#ifdef KSYNC_HAVE_CPUSET_READ_LOCK
+#define KSYNC_SETATTR_SLEEPS true
+#else
+#define KSYNC_SETATTR_SLEEPS false
+#endif
+
+/* The time slice that the task has asked for, or 0. */
+static inline u64 ksync_task_slice(const struct task_struct *task)
+{
+#ifdef KSYNC_HAVE_CUSTOM_SLICE
+	return task->se.custom_slice ? task->se.slice : 0;
+#else
+	return 0;
+#endif
+}
+
 static inline unsigned int ksync_ipc_ns_refs(struct ipc_namespace *ipc_ns)
 {
 #ifdef ns_ref_read

@@ -32,3 +32,31 @@ static inline void test(void (*probe)(void *data, struct task_struct *task, bool
 	check_trace_callback_type_sched_process_exit(probe);
 }
 #endif
+
+#ifdef KSYNC_TEST_U64_CLONE_FLAGS
+#include <linux/sched.h>
+#include <trace/events/task.h>
+
+static inline void test(void (*probe)(void *data, struct task_struct *task, u64 clone_flags))
+{
+	check_trace_callback_type_task_newtask(probe);
+}
+#endif
+
+#ifdef KSYNC_TEST_CUSTOM_SLICE
+#include <linux/sched.h>
+
+static inline bool test(struct task_struct *task)
+{
+	return task->se.custom_slice;
+}
+#endif
+
+#ifdef KSYNC_TEST_CPUSET_READ_LOCK
+#include <linux/cpuset.h>
+
+static inline void test(void)
+{
+	cpuset_read_lock();
+}
+#endif

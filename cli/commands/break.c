@@ -129,6 +129,8 @@ static int report(const struct plan *plan, const struct link *victim, int error)
 		warnx("%s has moved on meanwhile; look again", party_text(victim->party));
 		return EXIT_GAVE_UP;
 	case -EPERM:
+		if (victim->party->pid == 1)
+			warnx("process 1 can be killed only from outside its pid namespace");
 		warnx("cannot touch %s: that takes the object's owner or root, and for a kill the right to signal",
 		      link_text(victim));
 		return EX_NOPERM;

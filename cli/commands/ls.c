@@ -206,6 +206,9 @@ static void print_stats(const struct ksync_stats *stats)
 	print_count("Time-outs", stats->timeouts);
 	print_count("Deaths", stats->deaths);
 	print_count("Deadlocks", stats->deadlocks);
+	if (stats->searches_dropped)
+		print_field("Unchecked", text("%llu searches for a deadlock were dropped",
+					      stats->searches_dropped));
 	if (stats->spins)
 		print_count("Spins", stats->spins);
 	if (stats->overtaken_max)

@@ -180,6 +180,7 @@ static void set_stats(struct json_object *object_record, const struct ksync_stat
 	set_number(record, "timeouts", stats->timeouts);
 	set_number(record, "deaths", stats->deaths);
 	set_number(record, "deadlocks", stats->deadlocks);
+	set_number(record, "searches_dropped", stats->searches_dropped);
 	set_number(record, "wait_total_ns", stats->wait_total_ns);
 	set_number(record, "wait_max_ns", stats->wait_max_ns);
 	set_number(record, "spins", stats->spins);

@@ -25,17 +25,30 @@ int ksync_perm_init(struct ksync_perm *perm, umode_t mode, u32 gid)
 	return in_egroup_p(perm->gid) || privileged() ? 0 : -EPERM;
 }
 
-static bool permits(const struct ksync_perm *perm, umode_t wanted)
+static bool mode_permits(const struct ksync_perm *perm, umode_t wanted)
 {
 	umode_t mode = perm->mode;
 
-	if (perm->ipc_ns != current->nsproxy->ipc_ns)
-		return false;
 	if (uid_eq(perm->uid, current_euid()))
 		mode >>= 6;
 	else if (in_egroup_p(perm->gid))
 		mode >>= 3;
-	return (mode & wanted) == wanted || privileged();
+	return (mode & wanted) == wanted;
+}
+
+static bool permits(const struct ksync_perm *perm, umode_t wanted)
+{
+	return perm->ipc_ns == current->nsproxy->ipc_ns &&
+	       (mode_permits(perm, wanted) || privileged());
+}
+
+/*
+ * Whether the caller is one of the object's own users, with no need of privilege. Such
+ * a caller may lock it, since it could stall the other users by holding it anyway.
+ */
+bool ksync_mode_opens(const struct ksync_perm *perm)
+{
+	return perm->ipc_ns == current->nsproxy->ipc_ns && mode_permits(perm, MAY_READ | MAY_WRITE);
 }
 
 bool ksync_may_see(const struct ksync_perm *perm)

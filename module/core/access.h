@@ -18,6 +18,7 @@ struct ksync_perm {
 int ksync_perm_init(struct ksync_perm *perm, umode_t mode, u32 gid);
 bool ksync_may_see(const struct ksync_perm *perm);
 bool ksync_may_open(const struct ksync_perm *perm);
+bool ksync_mode_opens(const struct ksync_perm *perm);
 bool ksync_may_manage(const struct ksync_perm *perm);
 
 #endif /* _KSYNC_CORE_ACCESS_H */

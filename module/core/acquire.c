@@ -67,7 +67,7 @@ int ksync_request_prepare(struct ksync_waiter *waiter)
 	if (!thread)
 		return -ENOMEM;
 	wait->thread = thread;
-	waiter->hold = ksync_hold_get(obj, wait->flags & KSYNC_PROCESS ? thread->process : thread);
+	waiter->hold = ksync_hold_get(obj, thread, wait->flags & KSYNC_PROCESS);
 	if (IS_ERR(waiter->hold))
 		return PTR_ERR(waiter->hold);
 
@@ -77,8 +77,7 @@ int ksync_request_prepare(struct ksync_waiter *waiter)
 	/* Nesting a shared hold never waits, so it may come out of rank. */
 	if (err || (waiter->what == KSYNC_WHAT_SHARED && waiter->hold->count))
 		return err;
-	/* A returning call has passed this check, whatever its process has taken since. */
-	return (wait->flags & KSYNC_RETURNING) || ksync_rank_allows(thread, obj) ? 0 : -ERANGE;
+	return ksync_rank_allows(thread, obj, wait->flags & KSYNC_RESTARTED) ? 0 : -ERANGE;
 }
 
 int ksync_acquire(struct ksync_object *obj, struct ksync_args uargs)

@@ -38,7 +38,7 @@ static void wake_after_unlock(struct ksync_waiter *waiter)
 {
 	struct task_struct *task = waiter->wait->thread->task;
 
-	lockdep_assert_held(&waiter->obj->lock);
+	ksync_assert_locked(waiter->obj);
 	if (task != current)
 		ksync_wakeups_add(&waiter->obj->wakeups, task);
 }

@@ -10,33 +10,37 @@
 
 #include "core/hold.h"
 #include "core/page.h"
-#include "core/quota.h"
 #include "core/trace.h"
+
+#define FEW_HOLDERS 16
 
 static bool hold_before(struct rb_node *a, const struct rb_node *b)
 {
 	return ksync_hold_at(a)->owner->token < ksync_hold_at(b)->owner->token;
 }
 
-/* Finds the hold of the caller's thread or process, or makes an idle one. */
-struct ksync_hold *ksync_hold_get(struct ksync_object *obj, struct ksync_owner *owner)
+/* Finds the hold of the calling thread or of its process, or makes an idle one. */
+struct ksync_hold *ksync_hold_get(struct ksync_object *obj, struct ksync_owner *thread,
+				  bool for_process)
 {
+	struct ksync_owner *owner = for_process ? thread->process : thread;
 	struct ksync_hold *hold = ksync_hold_find(obj, owner->token);
 	int err;
 
 	if (likely(hold))
 		return hold;
 
-	err = ksync_quota_charge(owner->quota, KSYNC_HOLDS, 1);
+	err = ksync_quota_charge(thread->quota, KSYNC_HOLDS, 1);
 	if (err)
 		return ERR_PTR(err);
 	hold = kzalloc(sizeof(*hold), GFP_KERNEL_ACCOUNT);
 	if (!hold) {
-		ksync_quota_refund(owner->quota, KSYNC_HOLDS, 1);
+		ksync_quota_refund(thread->quota, KSYNC_HOLDS, 1);
 		return ERR_PTR(-ENOMEM);
 	}
 	hold->obj = obj;
 	hold->owner = owner;
+	hold->quota = ksync_quota_get(thread->quota);
 	INIT_LIST_HEAD(&hold->slot_link);
 	rb_add(&hold->node, &obj->holds, hold_before);
 
@@ -57,7 +61,8 @@ static void hold_free(struct ksync_hold *hold)
 	if (hold->type_data)
 		hold->obj->ops->free_hold(hold);
 	rb_erase(&hold->node, &hold->obj->holds);
-	ksync_quota_refund(owner->quota, KSYNC_HOLDS, 1);
+	ksync_quota_refund(hold->quota, KSYNC_HOLDS, 1);
+	ksync_quota_put(hold->quota);
 
 	/* Last, since the reaper may free a dead owner as soon as this list is empty. */
 	spin_lock(&owner->lock);
@@ -112,11 +117,15 @@ static bool holds_rank_of(struct ksync_owner *owner, const struct ksync_object *
 	return found;
 }
 
-/* False if the thread or its process holds another object of this rank or a higher one. */
-bool ksync_rank_allows(struct ksync_owner *thread, const struct ksync_object *obj)
+/*
+ * False if the thread or its process holds another object of this rank or a higher one.
+ * A @restarted call has passed this check, and does not fail for what a sibling thread
+ * has taken for the process since.
+ */
+bool ksync_rank_allows(struct ksync_owner *thread, const struct ksync_object *obj, bool restarted)
 {
 	return !obj->attr.rank ||
-	       (!holds_rank_of(thread, obj) && !holds_rank_of(thread->process, obj));
+	       (!holds_rank_of(thread, obj) && (restarted || !holds_rank_of(thread->process, obj)));
 }
 
 /* A new hold nearly always has the highest rank, so the walk ends at once. */
@@ -166,7 +175,7 @@ void ksync_hold_set(struct ksync_hold *hold, u8 what, u32 count)
 {
 	struct ksync_usage *usage = &hold->obj->usage;
 
-	lockdep_assert_held(&hold->obj->lock);
+	ksync_assert_locked(hold->obj);
 	if (count && !hold->count)
 		begin_hold(hold);
 	else if (!count && hold->count)
@@ -181,6 +190,8 @@ void ksync_hold_set(struct ksync_hold *hold, u8 what, u32 count)
 	}
 	hold->what = what;
 	hold->count = count;
+	/* A process that becomes a holder entitles its other threads to pass. */
+	hold->obj->rescan |= hold->obj->has_passers || ksync_is_process(hold->owner);
 }
 
 void ksync_hold_release(struct ksync_hold *hold, u32 count)
@@ -232,6 +243,10 @@ void ksync_holds_end_dead(struct ksync_object *obj)
 {
 	struct ksync_hold *hold, *next;
 
+	/* A crowd, or a type's own records, are looked through only if somebody may have died. */
+	if ((obj->nr_holders > FEW_HOLDERS || obj->ops->forget_dead) &&
+	    !ksync_deaths_since(&obj->deaths_seen))
+		return;
 	list_for_each_entry_safe(hold, next, &obj->holders, holder_link) {
 		if (ksync_owner_dying(hold->owner))
 			holder_died(hold);

@@ -14,7 +14,9 @@
  * @holder_link: in obj->holders, while @count is not 0
  * @owner_link: in owner->holds; under the owner's lock
  * @rank_link: in owner->ranked; under the owner's lock
- * @slot_link: among the holds that have a slot in the shared page
+ * @slot_link: among the holds that have a slot in the shared page. A ranked object
+ *	has no page, so a hold needs only one of these two.
+ * @quota: what it is charged to, with a reference
  * @type_data: the type's own record for this owner, or NULL
  * @since: when @count last rose from 0, in jiffies
  * @count: how much is held; at 0 the hold is idle
@@ -32,8 +34,11 @@ struct ksync_hold {
 	struct ksync_owner *owner;
 	struct list_head holder_link;
 	struct list_head owner_link;
-	struct list_head rank_link;
-	struct list_head slot_link;
+	union {
+		struct list_head rank_link;
+		struct list_head slot_link;
+	};
+	struct ksync_quota *quota;
 	void *type_data;
 	unsigned long since;
 	u32 count;
@@ -55,14 +60,15 @@ static inline int ksync_hold_compare(const void *token, const struct rb_node *no
 
 static inline struct ksync_hold *ksync_hold_find(const struct ksync_object *obj, u32 token)
 {
-	lockdep_assert_held(&obj->lock);
+	ksync_assert_locked(obj);
 	return ksync_hold_at(rb_find(&token, &obj->holds, ksync_hold_compare));
 }
 
 /* All of these need the object's lock. */
-struct ksync_hold *ksync_hold_get(struct ksync_object *obj, struct ksync_owner *owner);
+struct ksync_hold *ksync_hold_get(struct ksync_object *obj, struct ksync_owner *thread,
+				  bool for_process);
 struct ksync_hold *ksync_caller_hold(struct ksync_object *obj);
-bool ksync_rank_allows(struct ksync_owner *thread, const struct ksync_object *obj);
+bool ksync_rank_allows(struct ksync_owner *thread, const struct ksync_object *obj, bool restarted);
 
 void ksync_hold_set(struct ksync_hold *hold, u8 what, u32 count);
 void ksync_hold_release(struct ksync_hold *hold, u32 count);

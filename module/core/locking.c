@@ -9,23 +9,28 @@
  */
 
 #include "core/locking.h"
+#include "core/marks.h"
 #include "core/page.h"
 #include "core/queue.h"
-
-DECLARE_RWSEM(ksync_multi_lock);
 
 /* The caller needs a reference of its own, since the unlock may drop the table's. */
 void ksync_object_lock(struct ksync_object *obj)
 {
-	mutex_lock(&obj->lock);
+	ksync_object_lock_bare(obj);
 	if (obj->shared)
 		ksync_page_seize(obj);
 }
 
-/* ksync_object_lock() for a holder of ksync_multi_lock. */
-void ksync_object_lock_multi(struct ksync_object *obj)
+/*
+ * ksync_object_lock() for one of several objects, which must be locked in order of id.
+ * The caller holds @nest, a lock of its own that only tells lockdep so.
+ */
+void ksync_object_lock_multi(struct ksync_object *obj, struct mutex *nest)
 {
-	mutex_lock_nest_lock(&obj->lock, &ksync_multi_lock);
+	if (obj->ops->realtime)
+		rt_mutex_lock_nest_lock(&obj->lock.realtime, nest);
+	else
+		mutex_lock_nest_lock(&obj->lock.plain, nest);
 	if (obj->shared)
 		ksync_page_seize(obj);
 }
@@ -35,7 +40,7 @@ static void unlock_and_wake(struct ksync_object *obj)
 	struct ksync_wakeups wakeups = obj->wakeups;
 
 	obj->wakeups = (struct ksync_wakeups){};
-	mutex_unlock(&obj->lock);
+	ksync_object_unlock_bare(obj);
 	ksync_wakeups_flush(&wakeups);
 }
 
@@ -50,12 +55,13 @@ void ksync_object_unlock_nested(struct ksync_object *obj)
 	if (unlikely(!ksync_object_in_use(obj) && !obj->dead)) {
 		obj->dead = true;
 		ksync_holds_free_all(obj);
+		ksync_mark_save(obj);
 		unlock_and_wake(obj);
 		ksync_object_unregister(obj);
 	} else if (ksync_wakeups_due(&obj->wakeups)) {
 		unlock_and_wake(obj);
 	} else {
-		mutex_unlock(&obj->lock);
+		ksync_object_unlock_bare(obj);
 	}
 }
 

@@ -3,20 +3,12 @@
 #ifndef _KSYNC_CORE_LOCKING_H
 #define _KSYNC_CORE_LOCKING_H
 
-#include <linux/rwsem.h>
-
 #include "core/object.h"
-
-/*
- * The right to lock several objects. Whoever has it shared locks them in order
- * of id. Whoever has it exclusively may lock them in any order.
- */
-extern struct rw_semaphore ksync_multi_lock;
 
 void ksync_object_lock(struct ksync_object *obj);
 void ksync_object_unlock(struct ksync_object *obj);
 
-void ksync_object_lock_multi(struct ksync_object *obj);
+void ksync_object_lock_multi(struct ksync_object *obj, struct mutex *nest);
 void ksync_object_unlock_nested(struct ksync_object *obj);
 
 /* Completes a ksync_object_unlock_nested(), once the caller holds no object's lock. */

@@ -26,7 +26,7 @@ static int attach(struct ksync_object *obj, struct ksync_owner *thread,
 
 	if (!obj->shared && ksync_page_alloc(obj))
 		return -ENOMEM;
-	hold = ksync_hold_get(obj, thread);
+	hold = ksync_hold_get(obj, thread, false);
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
 

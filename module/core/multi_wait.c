@@ -2,9 +2,10 @@
 /*
  * Acquiring all, or any one, of several objects.
  *
- * The thread locks all the objects, under ksync_multi_lock, and joins every queue
- * at one instant. Nobody overtakes such a wait. So any two of them are in the same
- * order wherever they meet, and the older one reaches all of its heads first.
+ * The thread locks all the objects, in order of id, and joins every queue
+ * at one instant. Neither priority nor max_bypass takes a later arrival past such a
+ * wait. So any two of them are in the same order wherever they meet, and the older one
+ * reaches all of its heads first.
  *
  * Any one object can grant a wait for any. A wait for all needs every lock, which
  * a releaser does not have, so the thread is invited to come and take them itself.
@@ -32,6 +33,7 @@ struct multi_wait {
 	struct ksync_waiter *waiters; /* in the caller's order */
 	struct item *items; /* likewise */
 	struct ksync_object **objects; /* in locking order */
+	struct mutex nest; /* see ksync_object_lock_multi() */
 };
 
 static struct item *item_of(const struct ksync_waiter *waiter)
@@ -41,15 +43,13 @@ static struct item *item_of(const struct ksync_waiter *waiter)
 	return &multi->items[waiter - multi->waiters];
 }
 
-static int lock_all(struct multi_wait *multi)
+static void lock_all(struct multi_wait *multi)
 {
 	unsigned int i;
 
-	if (down_read_killable(&ksync_multi_lock))
-		return -EINTR;
+	mutex_lock(&multi->nest);
 	for (i = 0; i < multi->blocking.wait.nr_waiters; i++)
-		ksync_object_lock_multi(multi->objects[i]);
-	return 0;
+		ksync_object_lock_multi(multi->objects[i], &multi->nest);
 }
 
 static void unlock_all(struct multi_wait *multi)
@@ -58,7 +58,7 @@ static void unlock_all(struct multi_wait *multi)
 
 	for (i = 0; i < multi->blocking.wait.nr_waiters; i++)
 		ksync_object_unlock_nested(multi->objects[i]);
-	up_read(&ksync_multi_lock);
+	mutex_unlock(&multi->nest);
 	for (i = 0; i < multi->blocking.wait.nr_waiters; i++)
 		ksync_object_follow_up(multi->objects[i]);
 }
@@ -106,8 +106,7 @@ static void retry_all(struct ksync_blocking_wait *blocking)
 {
 	struct multi_wait *multi = container_of(blocking, struct multi_wait, blocking);
 
-	if (lock_all(multi))
-		return;
+	lock_all(multi);
 	ksync_wait_answer(&blocking->wait);
 	/*
 	 * If the wait was refused meanwhile, a waiter may have left its queue, and
@@ -179,9 +178,7 @@ static int acquire(struct multi_wait *multi)
 	int ret;
 
 	ksync_place_regain(wait);
-	ret = lock_all(multi);
-	if (ret)
-		return ret;
+	lock_all(multi);
 	ret = take_now(wait);
 	if (ret == -EAGAIN) {
 		ret = ksync_wait_enqueue(wait);
@@ -265,6 +262,7 @@ int ksync_acquire_multi(struct ksync_args uargs, enum ksync_wait_mode mode)
 	    !args.nr_items || args.nr_items > KSYNC_ITEMS_MAX)
 		return -EINVAL;
 	ksync_blocking_init(&multi.blocking, args.flags, args.deadline_ns);
+	mutex_init(&multi.nest);
 	multi.blocking.wait.mode = mode;
 	if (mode == KSYNC_WAIT_ALL) {
 		multi.blocking.wait.ops = &all_ops;
@@ -278,5 +276,6 @@ int ksync_acquire_multi(struct ksync_args uargs, enum ksync_wait_mode mode)
 	kfree(multi.objects);
 	kfree(multi.items);
 	kfree(multi.waiters);
+	mutex_destroy(&multi.nest);
 	return ret;
 }

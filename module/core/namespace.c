@@ -18,13 +18,13 @@
 
 struct ksync_namespace {
 	struct hlist_node node;
-	refcount_t refs; /* one for each object */
+	refcount_t refs; /* one for each object, and each mark */
 	struct ipc_namespace *ipc_ns; /* pinned, so that no other gets its address */
 	struct rb_root names;
 	unsigned int nr_persistent;
 };
 
-static DEFINE_MUTEX(names_lock);
+static DEFINE_SPINLOCK(names_lock);
 static DEFINE_HASHTABLE(namespaces, 8);
 
 /* put_ipc_ns() is not exported, so use the namespace's ops. CONFIG_IPC_NS=n has none. */
@@ -57,35 +57,54 @@ static struct ksync_namespace *find_current_namespace(void)
 	return ns;
 }
 
-/* Returns NULL if memory is short. */
-struct ksync_namespace *ksync_namespace_get_current(void)
+/* Gets the caller's namespace or, if it is not known, enters @fresh as that. @fresh may be NULL. */
+static struct ksync_namespace *find_or_add(struct ksync_namespace *fresh)
 {
 	struct ksync_namespace *ns;
 
-	mutex_lock(&names_lock);
+	spin_lock(&names_lock);
 	ns = find_current_namespace();
-	if (ns) {
+	if (ns)
 		refcount_inc(&ns->refs);
-		goto unlock;
+	else if (fresh)
+		hash_add(namespaces, &fresh->node, (unsigned long)fresh->ipc_ns);
+	spin_unlock(&names_lock);
+	return ns ?: fresh;
+}
+
+/* Returns NULL if memory is short. */
+struct ksync_namespace *ksync_namespace_get_current(void)
+{
+	struct ksync_namespace *ns = find_or_add(NULL), *fresh;
+
+	if (ns)
+		return ns;
+	fresh = kzalloc(sizeof(*fresh), GFP_KERNEL);
+	if (!fresh)
+		return NULL;
+	refcount_set(&fresh->refs, 1);
+	fresh->ipc_ns = current->nsproxy->ipc_ns;
+	pin_ipc_ns(fresh->ipc_ns);
+	ns = find_or_add(fresh);
+	if (ns != fresh) {
+		unpin_ipc_ns(fresh->ipc_ns);
+		kfree(fresh);
 	}
-	ns = kzalloc(sizeof(*ns), GFP_KERNEL);
-	if (!ns)
-		goto unlock;
-	refcount_set(&ns->refs, 1);
-	ns->ipc_ns = current->nsproxy->ipc_ns;
-	pin_ipc_ns(ns->ipc_ns);
-	hash_add(namespaces, &ns->node, (unsigned long)ns->ipc_ns);
-unlock:
-	mutex_unlock(&names_lock);
+	return ns;
+}
+
+struct ksync_namespace *ksync_namespace_get(struct ksync_namespace *ns)
+{
+	refcount_inc(&ns->refs);
 	return ns;
 }
 
 void ksync_namespace_put(struct ksync_namespace *ns)
 {
-	if (!ns || !refcount_dec_and_mutex_lock(&ns->refs, &names_lock))
+	if (!ns || !refcount_dec_and_lock(&ns->refs, &names_lock))
 		return;
 	hash_del(&ns->node);
-	mutex_unlock(&names_lock);
+	spin_unlock(&names_lock);
 	unpin_ipc_ns(ns->ipc_ns);
 	kfree(ns);
 }
@@ -123,13 +142,13 @@ struct ksync_object *ksync_name_find(const char *name)
 	struct ksync_object *obj = NULL;
 	struct ksync_namespace *ns;
 
-	mutex_lock(&names_lock);
+	spin_lock(&names_lock);
 	ns = find_current_namespace();
 	if (ns)
 		obj = named(rb_find(name, &ns->names, compare_name));
 	if (obj)
 		ksync_object_get(obj);
-	mutex_unlock(&names_lock);
+	spin_unlock(&names_lock);
 	return obj;
 }
 
@@ -138,13 +157,13 @@ int ksync_name_add(struct ksync_object *obj)
 	struct ksync_namespace *ns = obj->ns;
 	int err = -EEXIST;
 
-	mutex_lock(&names_lock);
+	spin_lock(&names_lock);
 	if (!rb_find_add(&obj->name_node, &ns->names, compare_nodes)) {
 		WRITE_ONCE(obj->linked, true);
 		ns->nr_persistent += !!(obj->attr.flags & KSYNC_PERSIST);
 		err = 0;
 	}
-	mutex_unlock(&names_lock);
+	spin_unlock(&names_lock);
 	return err;
 }
 
@@ -155,14 +174,14 @@ bool ksync_name_remove(struct ksync_object *obj)
 
 	if (!obj->name)
 		return false;
-	mutex_lock(&names_lock);
+	spin_lock(&names_lock);
 	linked = obj->linked;
 	if (linked) {
 		rb_erase(&obj->name_node, &obj->ns->names);
 		WRITE_ONCE(obj->linked, false);
 		obj->ns->nr_persistent -= !!(obj->attr.flags & KSYNC_PERSIST);
 	}
-	mutex_unlock(&names_lock);
+	spin_unlock(&names_lock);
 	return linked;
 }
 
@@ -172,29 +191,35 @@ bool ksync_namespace_can_empty(const struct ksync_namespace *ns)
 	return ns->ipc_ns->ns.inum != PROC_IPC_INIT_INO;
 }
 
+/* Whether only our own pin keeps it alive. */
+bool ksync_namespace_empty(const struct ksync_namespace *ns)
+{
+	return ksync_namespace_can_empty(ns) && ksync_ipc_ns_refs(ns->ipc_ns) == 1;
+}
+
 static struct ksync_object *find_orphan_in(struct hlist_head *bucket, bool *again)
 {
 	struct ksync_object *obj = NULL;
 	struct ksync_namespace *ns;
 
-	mutex_lock(&names_lock);
+	spin_lock(&names_lock);
 	hlist_for_each_entry(ns, bucket, node) {
-		if (!ns->nr_persistent || !ksync_namespace_can_empty(ns))
+		if (!ksync_namespace_can_empty(ns))
 			continue;
 		*again = true;
-		if (ksync_ipc_ns_refs(ns->ipc_ns) == 1) {
+		if (ns->nr_persistent && ksync_namespace_empty(ns)) {
 			obj = ksync_object_get(named(ns->names.rb_node));
 			break;
 		}
 	}
-	mutex_unlock(&names_lock);
+	spin_unlock(&names_lock);
 	return obj;
 }
 
 /*
- * Returns, with a reference, an object whose name is in a namespace that only our
- * own pin keeps alive; or NULL. *@cursor starts at 0. *@again is set if there are
- * persistent names that could become such orphans.
+ * Returns, with a reference, an object whose name is in an empty namespace that has
+ * persistent objects; or NULL. *@cursor starts at 0. *@again is set if any namespace
+ * that can empty is still in use.
  */
 struct ksync_object *ksync_name_find_orphan(unsigned int *cursor, bool *again)
 {

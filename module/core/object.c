@@ -39,7 +39,6 @@ static void object_free(struct ksync_object *obj)
 	ksync_quota_put(obj->quota);
 	kfree(obj->stats.waits);
 	kfree(obj->name);
-	mutex_destroy(&obj->lock);
 	if (obj->ops->size <= KSYNC_SMALL_OBJECT_SIZE)
 		kmem_cache_free(small_objects, obj);
 	else
@@ -69,6 +68,18 @@ static bool may_be_mapped(const struct ksync_object *obj)
 	return obj->ops->seize && !(obj->attr.flags & KSYNC_ISOLATED) && !obj->attr.rank;
 }
 
+/* Both kinds of lock are one class to lockdep, as a wait for several objects mixes them. */
+static void init_lock(struct ksync_object *obj)
+{
+	static struct lock_class_key object_lock_class;
+
+	if (obj->ops->realtime)
+		rt_mutex_init(&obj->lock.realtime);
+	else
+		mutex_init(&obj->lock.plain);
+	ksync_set_lock_class(obj, &object_lock_class, "ksync_object");
+}
+
 static struct ksync_object *object_alloc(const struct ksync_type_ops *ops, const char *name,
 					 const struct ksync_attr *attr)
 {
@@ -81,10 +92,10 @@ static struct ksync_object *object_alloc(const struct ksync_type_ops *ops, const
 	if (!obj)
 		return NULL;
 	kref_init(&obj->refs);
-	mutex_init(&obj->lock);
 	INIT_LIST_HEAD(&obj->holders);
 	INIT_LIST_HEAD(&obj->queue);
 	obj->ops = ops;
+	init_lock(obj);
 	memcpy(&obj->attr, attr, sizeof(obj->attr));
 	obj->attr.type = ops->type;
 	obj->attr.mode = attr->mode ?: 0600;

@@ -8,6 +8,7 @@
 #include <linux/ktime.h>
 #include <linux/mutex.h>
 #include <linux/rbtree.h>
+#include <linux/rtmutex.h>
 
 #include "core/access.h"
 #include "core/stats.h"
@@ -21,6 +22,29 @@ struct ksync_settings {
 };
 
 static_assert(sizeof(struct ksync_settings) == offsetof(struct ksync_attr, pad));
+
+/*
+ * An ordinary thread that is preempted with a mutex held would hold up a real-time
+ * thread for any length of time. So a type whose users care has an rt_mutex. The
+ * others keep the mutex, which is quicker under contention.
+ */
+union ksync_lock {
+	struct mutex plain;
+	struct rt_mutex realtime;
+};
+
+/* These are macros because lockdep's fields exist only in a kernel that has it. */
+#define ksync_lock_of(obj, op, ...)						\
+	do {									\
+		if ((obj)->ops->realtime)					\
+			op(&(obj)->lock.realtime, ##__VA_ARGS__);		\
+		else								\
+			op(&(obj)->lock.plain, ##__VA_ARGS__);			\
+	} while (0)
+
+#define ksync_assert_locked(obj) ksync_lock_of(obj, lockdep_assert_held)
+#define ksync_set_lock_class(obj, key, name) \
+	ksync_lock_of(obj, lockdep_set_class_and_name, key, name)
 
 /**
  * struct ksync_object - a synchronization object
@@ -42,10 +66,13 @@ static_assert(sizeof(struct ksync_settings) == offsetof(struct ksync_attr, pad))
  * @nr_multi_waiters: those of them that wait for other objects too
  * @nr_tracers: open KSYNC_IOC_TRACE descriptors
  * @nr_acquired: counts acquisitions; unlike @stats it is never reset
+ * @deaths_seen: for ksync_deaths_since()
  * @abandoned: a holder died, and nobody has repaired the data since
  * @dead: it has gone out of use, for good
  * @worth_spinning: the last waiter was served so soon that a spin would have paid
  * @unsorted: the order of @queue may differ from that of @queue_index
+ * @has_passers: a waiter may be entitled to pass the head
+ * @rescan: such a waiter may have come to fit
  * @mappable: user space may map its page. Fixed after the type's init.
  * @linked: its name leads to it. Changes under the names lock.
  * @wakeups: tasks to wake once @lock is dropped
@@ -67,7 +94,7 @@ struct ksync_object {
 	u32 id;
 	const struct ksync_type_ops *ops;
 
-	struct mutex lock;
+	union ksync_lock lock;
 	struct ksync_usage usage;
 	struct rb_root holds;
 	struct ksync_hold *last_hold;
@@ -80,10 +107,13 @@ struct ksync_object {
 	u32 nr_multi_waiters;
 	u32 nr_tracers;
 	u32 nr_acquired;
+	u32 deaths_seen;
 	bool abandoned;
 	bool dead;
 	bool worth_spinning;
 	bool unsorted;
+	bool has_passers;
+	bool rescan;
 	bool mappable;
 	bool linked;
 	struct ksync_wakeups wakeups;
@@ -114,6 +144,23 @@ static inline struct ksync_object *ksync_object_get(struct ksync_object *obj)
 	return obj;
 }
 
+/* The lock alone. Most code wants ksync_object_lock(), which also seizes the page. */
+static inline void ksync_object_lock_bare(struct ksync_object *obj)
+{
+	if (obj->ops->realtime)
+		rt_mutex_lock(&obj->lock.realtime);
+	else
+		mutex_lock(&obj->lock.plain);
+}
+
+static inline void ksync_object_unlock_bare(struct ksync_object *obj)
+{
+	if (obj->ops->realtime)
+		rt_mutex_unlock(&obj->lock.realtime);
+	else
+		mutex_unlock(&obj->lock.plain);
+}
+
 static inline void ksync_object_count(struct ksync_object *obj, u32 acquisitions)
 {
 	obj->stats.acquisitions += acquisitions;
@@ -123,7 +170,7 @@ static inline void ksync_object_count(struct ksync_object *obj, u32 acquisitions
 /* Once this is false, the next unlock ends the object's life. */
 static inline bool ksync_object_in_use(const struct ksync_object *obj)
 {
-	lockdep_assert_held(&obj->lock);
+	ksync_assert_locked(obj);
 	return obj->nr_handles || obj->nr_holders ||
 	       ((obj->attr.flags & KSYNC_PERSIST) && READ_ONCE(obj->linked));
 }

@@ -45,8 +45,9 @@ static struct list_head *search_list(const struct ksync_waiter *waiter, bool new
 	struct ksync_waiter *other;
 
 	/*
-	 * It has to end up ahead of every later wait for several. Coming from the tail
-	 * it could stop short, behind a waiter of higher priority.
+	 * A waiter that is coming back must get in front of each wait for several that
+	 * arrived after it. A walk from the tail could stop too soon, at a waiter of higher
+	 * priority behind such a wait. So start the walk at the first of them.
 	 */
 	if (!newest && !is_multi(waiter)) {
 		list_for_each(next, queue) {
@@ -85,9 +86,16 @@ void ksync_waiter_enqueue(struct ksync_waiter *waiter)
 {
 	struct ksync_object *obj = waiter->obj;
 
-	lockdep_assert_held(&obj->lock);
+	ksync_assert_locked(obj);
 	if (obj->ops->queue_prio)
 		waiter->prio = obj->ops->queue_prio(waiter);
+	/*
+	 * A holder may pass. If another thread of its process then releases the hold, let
+	 * it still pass: suddenly being stuck behind others could close a deadlock, and no
+	 * new wait would set off a search for it.
+	 */
+	waiter->may_pass = ksync_waiter_passes(waiter);
+	obj->has_passers |= waiter->may_pass;
 	insert(waiter, !(waiter->wait->flags & KSYNC_RETURNING));
 	ksync_trace_waiter(wait, waiter, 0, 0);
 }
@@ -96,7 +104,7 @@ void ksync_waiter_dequeue(struct ksync_waiter *waiter)
 {
 	struct ksync_object *obj = waiter->obj;
 
-	lockdep_assert_held(&obj->lock);
+	ksync_assert_locked(obj);
 	list_del_init(&waiter->link);
 	rb_erase(&waiter->index_node, &obj->queue_index);
 	obj->nr_multi_waiters -= is_multi(waiter);
@@ -117,7 +125,7 @@ bool ksync_would_be_head(const struct ksync_waiter *waiter)
 {
 	const struct ksync_waiter *other;
 
-	lockdep_assert_held(&waiter->obj->lock);
+	ksync_assert_locked(waiter->obj);
 	list_for_each_entry(other, &waiter->obj->queue, link) {
 		if (!goes_before(waiter, other))
 			return false;

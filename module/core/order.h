@@ -5,6 +5,12 @@
 
 #include "core/wait.h"
 
+/* Whether the request need not wait for those ahead of it. */
+static inline bool ksync_waiter_passes(const struct ksync_waiter *waiter)
+{
+	return waiter->may_pass || (waiter->obj->ops->holders_pass && waiter->hold->count);
+}
+
 void ksync_waiter_enqueue(struct ksync_waiter *waiter);
 void ksync_waiter_dequeue(struct ksync_waiter *waiter);
 void ksync_waiter_requeue(struct ksync_waiter *waiter, int prio);

@@ -3,8 +3,8 @@
  * The table of owners. It is read under RCU, and changed under owners_lock.
  *
  * An owner is made on first use, and lasts until its thread exits or execs, or
- * its process exits; reaper.c takes over from there. Other code takes no
- * reference: a pointer to an owner is good while one of its holds or waits is.
+ * its process exits; reaper.c takes over from there. A pointer to an owner is
+ * good under RCU, while one of its holds or waits is, or with a reference.
  */
 
 #include <linux/hashtable.h>
@@ -15,13 +15,14 @@
 #include <linux/slab.h>
 
 #include "core/owner.h"
-#include "core/quota.h"
 
 /* Every exit on the machine looks here, whether or not the task has used ksync. */
 static DEFINE_READ_MOSTLY_HASHTABLE(owners, 12);
 static DEFINE_SPINLOCK(owners_lock);
 static DEFINE_IDA(tokens);
 static atomic64_t last_id;
+
+atomic_t ksync_nr_deaths, ksync_nr_unreaped;
 
 LIST_HEAD(ksync_owner_extensions);
 static size_t owner_size __ro_after_init = sizeof(struct ksync_owner);
@@ -53,8 +54,7 @@ struct ksync_owner *ksync_owner_find(const void *key)
 
 /*
  * An exec gives a thread a new owner, and the old one may not have been reaped
- * yet. Returns such an owner that @match accepts, or NULL. The caller must hold
- * a lock that keeps a matching owner from being reaped.
+ * yet. Returns such an owner that @match accepts, with a reference; or NULL.
  */
 struct ksync_owner *ksync_owner_before_exec(const struct ksync_owner *thread,
 					    bool (*match)(const struct ksync_owner *earlier))
@@ -66,6 +66,8 @@ struct ksync_owner *ksync_owner_before_exec(const struct ksync_owner *thread,
 		if (owner->key == thread->key && owner != thread && match(owner))
 			break;
 	}
+	if (owner)
+		ksync_owner_get(owner);
 	rcu_read_unlock();
 	return owner;
 }
@@ -76,6 +78,7 @@ static void owner_release(struct kref *refs)
 
 	if (!ksync_is_process(owner))
 		kref_put(&owner->process->refs, owner_release);
+	ksync_call_extensions(destroy, owner);
 	ida_free(&tokens, owner->token);
 	ksync_quota_put(owner->quota);
 	put_pid(owner->pid);
@@ -145,6 +148,32 @@ static struct ksync_owner *owner_add(struct ksync_owner *fresh)
 	return owner;
 }
 
+/* The owner's account, with a reference. */
+struct ksync_quota *ksync_owner_get_quota(const struct ksync_owner *owner)
+{
+	struct ksync_quota *quota;
+
+	rcu_read_lock();
+	/* This fails only if follow_user() has just replaced it. */
+	do {
+		quota = READ_ONCE(owner->quota);
+	} while (!refcount_inc_not_zero(&quota->refs));
+	rcu_read_unlock();
+	return quota;
+}
+
+/* The thread has become another user, who is charged from now on. */
+static struct ksync_owner *follow_user(struct ksync_owner *thread)
+{
+	struct ksync_quota *quota = ksync_quota_get_current();
+
+	if (!quota)
+		return NULL;
+	ksync_quota_put(xchg(&thread->process->quota, ksync_quota_get(quota)));
+	ksync_quota_put(xchg(&thread->quota, quota));
+	return thread;
+}
+
 /* The calling thread's owner, made on first use. NULL if memory is short. */
 struct ksync_owner *ksync_current_thread(void)
 {
@@ -152,7 +181,7 @@ struct ksync_owner *ksync_current_thread(void)
 	struct ksync_owner *process;
 
 	if (likely(thread))
-		return thread;
+		return uid_eq(thread->quota->uid, ksync_quota_uid()) ? thread : follow_user(thread);
 
 	process = ksync_owner_find(current->signal) ?: owner_add(owner_alloc(NULL));
 	if (!process)
@@ -165,6 +194,8 @@ struct ksync_owner *ksync_current_thread(void)
 	spin_lock(&process->lock);
 	list_add_tail(&thread->threads, &process->threads);
 	spin_unlock(&process->lock);
+	/* The process may have been another user when its owner was made. */
+	ksync_quota_put(xchg(&process->quota, ksync_quota_get(thread->quota)));
 	return owner_add(thread);
 }
 
@@ -177,6 +208,37 @@ bool ksync_owner_dying(const struct ksync_owner *owner)
 	if (ksync_is_process(owner))
 		return !atomic_read(&owner->task->signal->live);
 	return atomic_read(&owner->dead) || (READ_ONCE(owner->task->flags) & PF_EXITING);
+}
+
+/* Whether a thread of the caller's process may be past pthread_join(), but not yet retired. */
+static bool sibling_exiting(void)
+{
+	struct sighand_struct *sighand = rcu_dereference_protected(current->sighand, true);
+	bool exiting;
+
+	/* A main thread that has exited stays counted as a thread until the process ends. */
+	spin_lock_irq(&sighand->siglock);
+	exiting = current->signal->nr_threads - !!READ_ONCE(current->group_leader->exit_state) !=
+		  atomic_read(&current->signal->live);
+	spin_unlock_irq(&sighand->siglock);
+	return exiting;
+}
+
+/*
+ * Whether the caller could know of a death that the reaper has not dealt with, and that
+ * is new since *@seen; which is then updated. The exit tracepoint has fired by the time
+ * that waitpid() returns, but not always by the time that pthread_join() does.
+ */
+bool ksync_deaths_since(u32 *seen)
+{
+	u32 nr_deaths, before = *seen;
+
+	if (sibling_exiting())
+		return true;
+	/* Pairs with ksync_owner_retire(): each owner that is counted is seen to be dead. */
+	nr_deaths = atomic_read_acquire(&ksync_nr_deaths);
+	*seen = nr_deaths;
+	return nr_deaths != before && atomic_read(&ksync_nr_unreaped);
 }
 
 /* Whether a dying owner is a process that exited, and was not killed. */

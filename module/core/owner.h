@@ -9,6 +9,8 @@
 #include <linux/spinlock.h>
 #include <linux/workqueue.h>
 
+#include "core/quota.h"
+
 struct ksync_wait;
 
 /**
@@ -18,10 +20,12 @@ struct ksync_wait;
  * @task: the thread, or one that the process had. Its reference pins @key.
  * @pid: the thread's or the process's
  * @process: the thread's process, with a reference; a process points to itself
- * @quota: what its holds and waits are charged to
+ * @quota: the account of the user that it last called as, with a reference. A
+ *	thread may read its own; others use ksync_owner_get_quota().
  * @id: its name in queries; never reused
- * @token: its name in shared pages; reused once its holds are gone
- * @refs: one until it has been reaped, and one for each thread of a process
+ * @token: its name in shared pages; reused once its last reference has gone
+ * @refs: one until it has been reaped, one for each thread of a process, and one
+ *	for each ksync_owner_get()
  * @dead: set once, when it exits or the thread execs
  * @nr_held: the objects that the kernel knows it to hold. That includes every
  *	one that somebody waits for, since waiting seizes the object's page.
@@ -57,7 +61,7 @@ struct ksync_owner {
 	struct list_head threads;
 	struct ksync_wait *wait;
 
-	struct work_struct reap_work;
+	struct ksync_work reap_work;
 	struct rcu_work free_work;
 };
 
@@ -65,9 +69,10 @@ struct ksync_owner {
  * struct ksync_owner_extension - data that a higher layer keeps in every owner
  * @size: of the data, which starts out as zeros
  * @init: sets up a new owner's data. The owner may be discarded unused.
- * @forked: the thread has made a child. Must not sleep.
+ * @forked: the calling thread has made a child, which has not run yet. Must not sleep.
+ * @execed: the calling thread has run a new program, so this owner is dead. Must not sleep.
  * @reaped: the owner is dead, and its holds are gone
- * @destroy: a grace period has passed since, so nobody can find the owner
+ * @destroy: the last reference has gone
  * @offset: where the data is; set by ksync_owner_extend()
  * @link: among the extensions
  *
@@ -77,6 +82,7 @@ struct ksync_owner_extension {
 	size_t size;
 	void (*init)(struct ksync_owner *owner);
 	void (*forked)(struct ksync_owner *thread, struct task_struct *child);
+	void (*execed)(struct ksync_owner *thread);
 	void (*reaped)(struct ksync_owner *owner);
 	void (*destroy)(struct ksync_owner *owner);
 	size_t offset;
@@ -119,11 +125,22 @@ struct ksync_owner *ksync_owner_before_exec(const struct ksync_owner *thread,
 					    bool (*match)(const struct ksync_owner *earlier));
 struct ksync_owner *ksync_current_thread(void);
 bool ksync_owner_dying(const struct ksync_owner *owner);
+bool ksync_deaths_since(u32 *seen);
 bool ksync_owner_left_cleanly(const struct ksync_owner *owner);
+struct ksync_quota *ksync_owner_get_quota(const struct ksync_owner *owner);
 
-/* For the reaper. */
-void ksync_owner_remove(struct ksync_owner *owner);
+/* Keeps the owner's memory, and its token, even past its death. */
+static inline struct ksync_owner *ksync_owner_get(struct ksync_owner *owner)
+{
+	kref_get(&owner->refs);
+	return owner;
+}
+
 void ksync_owner_put(struct ksync_owner *owner);
+
+/* For the reaper, which counts the dead, and those of them whose holds it has yet to end. */
+extern atomic_t ksync_nr_deaths, ksync_nr_unreaped;
+void ksync_owner_remove(struct ksync_owner *owner);
 void ksync_for_each_owner(void (*visit)(struct ksync_owner *owner));
 void ksync_owners_exit(void);
 

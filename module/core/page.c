@@ -98,7 +98,7 @@ static void recheck_holders(struct ksync_object *obj)
 {
 	struct ksync_hold *hold;
 
-	/* Orders ->nr_held before ->waiting. Pairs with the detector's needs_search(). */
+	/* Orders ->nr_held before ->waiting. Pairs with ksync_wait_stamp(). */
 	smp_mb();
 	list_for_each_entry(hold, &obj->holders, holder_link) {
 		if (READ_ONCE(hold->owner->waiting))
@@ -111,7 +111,7 @@ void ksync_page_seize(struct ksync_object *obj)
 	struct ksync_hold *hold;
 	u32 nr_acquired = obj->nr_acquired;
 
-	lockdep_assert_held(&obj->lock);
+	ksync_assert_locked(obj);
 	if (!obj->shared->published)
 		return;
 	obj->shared->published = false;
@@ -132,7 +132,7 @@ void ksync_page_publish(struct ksync_object *obj)
 {
 	struct ksync_shared *shared = obj->shared;
 
-	lockdep_assert_held(&obj->lock);
+	ksync_assert_locked(obj);
 	if ((obj->nr_waiters && !ksync_queue_allowance(obj)) || !obj->nr_handles ||
 	    ksync_traced(obj) || ksync_page_mid_update(obj) || ksync_repeat_expected(obj))
 		return;

@@ -24,23 +24,24 @@ kuid_t ksync_owner_identify(const struct ksync_owner *owner, char comm[TASK_COMM
 }
 
 static void describe_owner(struct ksync_party *party, const struct ksync_owner *owner,
-			   const struct ksync_hold *hold)
+			   const struct ksync_hold *hold, struct pid_namespace *viewer)
 {
 	BUILD_BUG_ON(sizeof(party->comm) != TASK_COMM_LEN);
 	memset(party, 0, sizeof(*party));
 	party->id = owner->id;
 	party->process_id = owner->process->id;
-	party->pid = pid_vnr(owner->process->pid);
-	party->tid = ksync_is_process(owner) ? 0 : pid_vnr(owner->pid);
+	party->pid = pid_nr_ns(owner->process->pid, viewer);
+	party->tid = ksync_is_process(owner) ? 0 : pid_nr_ns(owner->pid, viewer);
 	ksync_owner_identify(owner, party->comm);
 	if (hold && ksync_is_process(hold->owner))
 		party->flags |= KSYNC_PARTY_PROCESS;
 }
 
-void ksync_party_of_holder(struct ksync_party *party, const struct ksync_hold *hold)
+void ksync_party_of_holder(struct ksync_party *party, const struct ksync_hold *hold,
+			   struct pid_namespace *viewer)
 {
-	lockdep_assert_held(&hold->obj->lock);
-	describe_owner(party, hold->owner, hold);
+	ksync_assert_locked(hold->obj);
+	describe_owner(party, hold->owner, hold, viewer);
 	party->what = hold->what;
 	party->count = hold->count;
 	if (hold->count)
@@ -49,12 +50,13 @@ void ksync_party_of_holder(struct ksync_party *party, const struct ksync_hold *h
 		hold->obj->ops->describe_holder(hold, party);
 }
 
-void ksync_party_of_waiter(struct ksync_party *party, const struct ksync_waiter *waiter)
+void ksync_party_of_waiter(struct ksync_party *party, const struct ksync_waiter *waiter,
+			   struct pid_namespace *viewer)
 {
 	const struct ksync_wait *wait = waiter->wait;
 
-	lockdep_assert_held(&waiter->obj->lock);
-	describe_owner(party, wait->thread, waiter->hold);
+	ksync_assert_locked(waiter->obj);
+	describe_owner(party, wait->thread, waiter->hold, viewer);
 	party->flags |= KSYNC_PARTY_WAITING;
 	party->what = waiter->what;
 	party->count = waiter->count;

@@ -7,8 +7,10 @@
 
 kuid_t ksync_owner_identify(const struct ksync_owner *owner, char comm[TASK_COMM_LEN]);
 
-/* The object is locked. */
-void ksync_party_of_holder(struct ksync_party *party, const struct ksync_hold *hold);
-void ksync_party_of_waiter(struct ksync_party *party, const struct ksync_waiter *waiter);
+/* The object is locked. Process ids are those of the namespace @viewer. */
+void ksync_party_of_holder(struct ksync_party *party, const struct ksync_hold *hold,
+			   struct pid_namespace *viewer);
+void ksync_party_of_waiter(struct ksync_party *party, const struct ksync_waiter *waiter,
+			   struct pid_namespace *viewer);
 
 #endif /* _KSYNC_CORE_PARTY_H */

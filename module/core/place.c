@@ -55,7 +55,7 @@ static struct place *own_place(void)
 	return place && place->arrival ? place : NULL;
 }
 
-/* It uses only what is the same before and after ops->prepare(). */
+/* This runs both before and after ops->prepare(), which can change a waiter's ->what. */
 static u32 hash_request(const struct ksync_wait *wait)
 {
 	const struct ksync_waiter *waiter;
@@ -76,6 +76,8 @@ void ksync_place_keep(const struct ksync_wait *wait)
 	unsigned int outlook = ksync_signal_outlook(current, NULL);
 	const struct ksync_waiter *waiter;
 
+	if ((outlook & KSYNC_WILL_DIE) && !current->ptrace)
+		return;
 	*place = (struct place){
 		.arrival = wait->arrival,
 		.since = wait->since,
@@ -83,14 +85,12 @@ void ksync_place_keep(const struct ksync_wait *wait)
 		.obj = wait->waiters->obj->id,
 		.what = wait->waiters->what,
 		.overtaken = READ_ONCE(wait->waiters->overtaken),
-		/* A stop that comes first can put even a prompt repeat off for any time. */
+		/* If it is stopped before its handler runs, the delay is not the program's doing. */
 		.restarts = !(outlook & KSYNC_WILL_INTERRUPT) || (outlook & KSYNC_WILL_STOP),
 		.left_at = ktime_get(),
 		.cpu_ns = current->se.sum_exec_runtime,
 		.nr_sleeps = current->nvcsw,
 	};
-	if (outlook & KSYNC_WILL_DIE)
-		return;
 	ksync_for_each_waiter(waiter, wait) {
 		/*
 		 * If the program's repeat succeeded on the fast path we would not hear of
@@ -130,7 +130,7 @@ void ksync_place_regain(struct ksync_wait *wait)
 		wait->arrival = place->arrival;
 		wait->since = place->since;
 		wait->waiters->overtaken = place->overtaken;
-		wait->flags |= KSYNC_RETURNING;
+		wait->flags |= KSYNC_RETURNING | (place->restarts ? KSYNC_RESTARTED : 0);
 	}
 	place->arrival = 0;
 	ksync_for_each_waiter(waiter, wait)

@@ -44,8 +44,8 @@ u32 ksync_overtakes_left(const struct ksync_waiter *head)
 }
 
 /*
- * How many of them may do so on the fast path. A release there wakes nobody, so
- * none, unless the head has been invited and will come to look by itself.
+ * How many newcomers may overtake on the fast path. A fast-path release wakes nobody,
+ * so that is safe only while the head has been invited, and will come to look by itself.
  */
 u32 ksync_queue_allowance(const struct ksync_object *obj)
 {
@@ -60,7 +60,7 @@ int ksync_waiter_admit(const struct ksync_waiter *waiter)
 	const struct ksync_object *obj = waiter->obj;
 	const struct ksync_waiter *head = ksync_queue_head(obj);
 
-	lockdep_assert_held(&obj->lock);
+	ksync_assert_locked(obj);
 	if (head && head != waiter && !ksync_waiter_passes(waiter) && !ksync_overtakes_left(head) &&
 	    (ksync_waiter_queued(waiter) || !ksync_would_be_head(waiter)))
 		return -EAGAIN;
@@ -106,7 +106,7 @@ int ksync_waiter_grant(struct ksync_waiter *waiter)
 /* Fails a queued waiter's wait, unless that was claimed first. It stays in the queue. */
 bool ksync_waiter_refuse(struct ksync_waiter *waiter, int err)
 {
-	lockdep_assert_held(&waiter->obj->lock);
+	ksync_assert_locked(waiter->obj);
 	if (!ksync_wait_claim(waiter->wait))
 		return false;
 	ksync_wait_complete(waiter->wait, waiter, err);
@@ -155,23 +155,26 @@ static bool offer(struct ksync_waiter *waiter)
 	return true;
 }
 
-/* Serves the queue in order until a waiter has to stay, and after that those who may pass. */
+/*
+ * Serves the queue in order until a waiter has to stay. After that come those who may
+ * pass, but a long queue is looked through for them only if something has changed.
+ */
 void ksync_queue_dispatch(struct ksync_object *obj)
 {
 	struct ksync_waiter *waiter, *next;
+	bool scan_all = obj->ops->holders_pass && obj->rescan;
 	bool blocked = false;
 
-	lockdep_assert_held(&obj->lock);
+	ksync_assert_locked(obj);
+	obj->rescan = false;
+	obj->has_passers &= !scan_all;
 	list_for_each_entry_safe(waiter, next, &obj->queue, link) {
-		/*
-		 * A holder may pass. If another thread of its process then releases the
-		 * hold, let it still pass: suddenly being stuck behind others could
-		 * close a deadlock, and no new wait would set off a search for it.
-		 */
+		/* It may have become a holder since it was queued; see ksync_waiter_enqueue(). */
 		waiter->may_pass = ksync_waiter_passes(waiter);
+		obj->has_passers |= waiter->may_pass;
 		if ((!blocked || waiter->may_pass) && !offer(waiter))
 			blocked = true;
-		if (list_is_head(&next->link, &obj->queue) || (blocked && !obj->ops->holders_pass))
+		if (list_is_head(&next->link, &obj->queue) || (blocked && !scan_all))
 			break;
 		cond_resched();
 	}

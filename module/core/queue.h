@@ -12,14 +12,8 @@ static inline struct ksync_waiter *ksync_queue_head(const struct ksync_object *o
 
 static inline bool ksync_waiter_queued(const struct ksync_waiter *waiter)
 {
-	lockdep_assert_held(&waiter->obj->lock);
+	ksync_assert_locked(waiter->obj);
 	return !list_empty(&waiter->link);
-}
-
-/* Whether the request need not wait for those ahead of it. */
-static inline bool ksync_waiter_passes(const struct ksync_waiter *waiter)
-{
-	return waiter->may_pass || (waiter->obj->ops->holders_pass && waiter->hold->count);
 }
 
 void ksync_waiter_overtaken(struct ksync_waiter *waiter, u32 times);

@@ -9,8 +9,7 @@
 #include "core/hold.h"
 #include "core/locking.h"
 #include "core/reaper.h"
-
-struct workqueue_struct *ksync_wq;
+#include "core/work.h"
 
 /* An object on which the owner still has a hold, with a reference; or NULL. */
 static struct ksync_object *get_held_object(struct ksync_owner *owner)
@@ -50,15 +49,15 @@ static void free_owner(struct work_struct *work)
 {
 	struct ksync_owner *owner = container_of(to_rcu_work(work), struct ksync_owner, free_work);
 
-	ksync_call_extensions(destroy, owner);
 	ksync_owner_put(owner);
 }
 
-static void reap_owner(struct work_struct *work)
+static void reap_owner(struct ksync_work *work)
 {
 	struct ksync_owner *owner = container_of(work, struct ksync_owner, reap_work);
 
 	reap_holds(owner);
+	atomic_dec(&ksync_nr_unreaped);
 	ksync_call_extensions(reaped, owner);
 	ksync_owner_remove(owner);
 	INIT_RCU_WORK(&owner->free_work, free_owner);
@@ -70,15 +69,11 @@ void ksync_owner_retire(struct ksync_owner *owner)
 {
 	if (atomic_xchg(&owner->dead, 1))
 		return;
-	INIT_WORK(&owner->reap_work, reap_owner);
-	queue_work(ksync_wq, &owner->reap_work);
-}
-
-int ksync_reaper_init(void)
-{
-	/* High priority, since others are waiting for what a dead holder had. */
-	ksync_wq = alloc_workqueue(KBUILD_MODNAME, WQ_UNBOUND | WQ_HIGHPRI, 0);
-	return ksync_wq ? 0 : -ENOMEM;
+	atomic_inc(&ksync_nr_unreaped);
+	/* Pairs with ksync_deaths_since(). */
+	atomic_inc_return_release(&ksync_nr_deaths);
+	owner->reap_work.run = reap_owner;
+	ksync_work_queue(owner, KSYNC_REAPING, &owner->reap_work);
 }
 
 /* No object is left, but threads that once used ksync may still be running. */
@@ -88,6 +83,4 @@ void ksync_reaper_exit(void)
 	flush_workqueue(ksync_wq);
 	/* Waits until each owner's free_work has been queued. */
 	rcu_barrier();
-	destroy_workqueue(ksync_wq);
-	ksync_owners_exit();
 }

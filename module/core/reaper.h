@@ -5,10 +5,6 @@
 
 #include "core/owner.h"
 
-/* For short clean-up work. It is flushed when the module is unloaded. */
-extern struct workqueue_struct *ksync_wq;
-
-int ksync_reaper_init(void);
 void ksync_reaper_exit(void);
 void ksync_owner_retire(struct ksync_owner *owner);
 

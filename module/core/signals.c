@@ -51,6 +51,9 @@ unsigned int ksync_signal_outlook(struct task_struct *task, sigset_t *handled)
 		outlook |= KSYNC_WILL_STOP;
 	sigorsets(&pending, &task->pending.signal, shared);
 	sigandnsets(&pending, &pending, &task->blocked);
+	/* A debugger stops the thread at every signal, whatever the signal does. */
+	if (task->ptrace && !sigisemptyset(&pending))
+		outlook |= KSYNC_WILL_STOP;
 	for (sig = 1; sig <= _NSIG; sig++) {
 		if (sigismember(&pending, sig))
 			outlook |= effect_of(sig, &sighand->action[sig - 1].sa, handled);

@@ -37,6 +37,7 @@ void ksync_stats_read(const struct ksync_counters *counters, struct ksync_stats 
 	stats->contended = waits->contended;
 	stats->timeouts = waits->timeouts;
 	stats->deadlocks = waits->deadlocks;
+	stats->searches_dropped = waits->searches_dropped;
 	stats->wait_total_ns = waits->total_ns;
 	stats->wait_max_ns = waits->max_ns;
 	stats->spins = atomic64_read(&waits->spins);

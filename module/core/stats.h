@@ -17,6 +17,7 @@ struct ksync_wait_counters {
 	u64 contended;
 	u64 timeouts;
 	u64 deadlocks;
+	u64 searches_dropped;
 	u64 total_ns;
 	u64 max_ns;
 	atomic64_t spins; /* added to without the lock */

@@ -56,6 +56,18 @@ void ksync_wait_announce(struct ksync_wait *wait)
 	spin_unlock(&thread->lock);
 }
 
+/* The object of waiter number @index of the thread's announced wait, with a reference; or NULL. */
+struct ksync_object *ksync_owner_get_awaited(struct ksync_owner *thread, unsigned int index)
+{
+	struct ksync_object *obj = NULL;
+
+	spin_lock(&thread->lock);
+	if (thread->wait && index < thread->wait->nr_waiters)
+		obj = ksync_object_get(thread->wait->waiters[index].obj);
+	spin_unlock(&thread->lock);
+	return obj;
+}
+
 /*
  * Waking a task takes far longer than a short hold. So when a queue moves
  * quickly, each newcomer rouses the head, which is then awake when its turn
@@ -137,8 +149,8 @@ int ksync_wait_decide(struct ksync_wait *wait, int err)
 	 */
 	while (atomic_read_acquire(&wait->state) == KSYNC_WAIT_CLAIMED) {
 		ksync_for_each_waiter(waiter, wait) {
-			mutex_lock(&waiter->obj->lock);
-			mutex_unlock(&waiter->obj->lock);
+			ksync_object_lock_bare(waiter->obj);
+			ksync_object_unlock_bare(waiter->obj);
 		}
 	}
 	return wait->result;

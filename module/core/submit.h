@@ -7,6 +7,7 @@
 
 int ksync_wait_begin(struct ksync_wait *wait);
 void ksync_wait_announce(struct ksync_wait *wait);
+struct ksync_object *ksync_owner_get_awaited(struct ksync_owner *thread, unsigned int index);
 int ksync_wait_enqueue(struct ksync_wait *wait);
 int ksync_wait_submit(struct ksync_waiter *waiter);
 int ksync_wait_decide(struct ksync_wait *wait, int err);

@@ -4,7 +4,7 @@
  *
  * The handlers run for every task on the machine, on most kernels with preemption
  * off, even under PREEMPT_RT. So they take no sleeping lock: they look the task up
- * under RCU, and at most queue work.
+ * under RCU, and leave all that could sleep to a worker.
  */
 
 #define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
@@ -13,23 +13,16 @@
 #include <linux/sched/signal.h>
 #include <linux/tracepoint.h>
 #include <trace/events/sched.h>
+#include <trace/events/task.h>
 
 #include "compat.h"
 #include "core/hooks.h"
 #include "core/reaper.h"
 #include "core/task_events.h"
 
-static void retire_thread(struct task_struct *task)
-{
-	struct ksync_owner *thread = ksync_owner_find(task);
-
-	if (thread)
-		ksync_owner_retire(thread);
-}
-
 static void on_exit(void *data, KSYNC_EXIT_PARAMS(task))
 {
-	struct ksync_owner *process;
+	struct ksync_owner *process, *thread;
 
 	rcu_read_lock();
 	process = ksync_owner_find(task->signal);
@@ -38,24 +31,33 @@ static void on_exit(void *data, KSYNC_EXIT_PARAMS(task))
 	else if (process && atomic_read(&process->nr_held))
 		/* This may have been its last thread that was free to release them. */
 		ksync_detector->recheck(process);
-	retire_thread(task);
+	thread = ksync_owner_find(task);
+	if (thread)
+		ksync_owner_retire(thread);
 	rcu_read_unlock();
 }
 
 static void on_exec(void *data, struct task_struct *task, pid_t old_pid,
 		    struct linux_binprm *bprm)
 {
+	struct ksync_owner *thread;
+
 	rcu_read_lock();
-	retire_thread(task);
+	thread = ksync_owner_find(task);
+	if (thread) {
+		ksync_owner_retire(thread);
+		ksync_call_extensions(execed, thread);
+	}
 	rcu_read_unlock();
 }
 
-static void on_fork(void *data, struct task_struct *parent, struct task_struct *child)
+/* Unlike sched_process_fork, this also sees the threads that io_uring makes. */
+static void on_fork(void *data, KSYNC_NEWTASK_PARAMS(child))
 {
 	struct ksync_owner *thread;
 
 	rcu_read_lock();
-	thread = ksync_owner_find(parent);
+	thread = ksync_owner_find(current);
 	if (thread)
 		ksync_call_extensions(forked, thread, child);
 	rcu_read_unlock();
@@ -68,7 +70,7 @@ static struct handler {
 } handlers[] = {
 	{ "sched_process_exit", on_exit },
 	{ "sched_process_exec", on_exec },
-	{ "sched_process_fork", on_fork },
+	{ "task_newtask", on_fork },
 };
 
 /* These tracepoints are not exported, so they are found by name. */
@@ -94,7 +96,7 @@ int ksync_task_events_init(void)
 	/* A kernel that changes a prototype must fail the build, not the call. */
 	check_trace_callback_type_sched_process_exit(on_exit);
 	check_trace_callback_type_sched_process_exec(on_exec);
-	check_trace_callback_type_sched_process_fork(on_fork);
+	check_trace_callback_type_task_newtask(on_fork);
 
 	for (i = 0; i < ARRAY_SIZE(handlers); i++) {
 		for_each_kernel_tracepoint(match_tracepoint, &handlers[i]);

@@ -15,17 +15,28 @@ struct ksync_waiter;
 struct seq_file;
 
 /**
+ * struct ksync_what_if - the deadlock search's question to a type
+ * @keeps: whether a hold would remain, once every thread that can run had released
+ *	all that it has. Suppose too that such threads would post.
+ * @budget: steps that the search may still take. A type whose answer takes more than
+ *	a few subtracts them.
+ */
+struct ksync_what_if {
+	bool (*keeps)(struct ksync_what_if *what_if, const struct ksync_hold *hold);
+	s64 budget;
+};
+
+/**
  * struct ksync_usage - how much of an object its holders have
  * @held: the sum of their counts
  * @writer: the exclusive holder, if there is one
- * @counts: NULL in an object's real usage. The deadlock search asks what could
- *	be granted once every thread that can run has released and posted; it
- *	passes the holds that would remain, and this function picks them out.
+ * @what_if: NULL in an object's real usage. Otherwise only the holds that it keeps
+ *	are counted.
  */
 struct ksync_usage {
 	u64 held;
 	struct ksync_hold *writer;
-	bool (*counts)(const struct ksync_hold *hold);
+	struct ksync_what_if *what_if;
 };
 
 /* An ioctl that only some types have. @run is called with no lock held. */
@@ -51,6 +62,8 @@ struct ksync_type_ops {
 	/* The attribute flags and fields that it takes, beyond those that all types do. */
 	u32 flags;
 	u32 fields;
+	/* Its lock passes on real-time priority. */
+	bool realtime;
 	/* What it keeps for each thread and process. */
 	struct ksync_owner_extension *owner_extension;
 
@@ -88,6 +101,8 @@ struct ksync_type_ops {
 	int (*queue_prio)(const struct ksync_waiter *waiter);
 	/* 0 if the request fits beside @usage, -EAGAIN for not yet, or an error to fail it. */
 	int (*admits)(const struct ksync_waiter *waiter, const struct ksync_usage *usage);
+	/* Comes before any @admits under the same lock whose usage has a what_if. */
+	void (*suppose)(struct ksync_object *obj, struct ksync_what_if *what_if);
 	/* Grants a request that @admits has just accepted. */
 	void (*grant)(struct ksync_waiter *waiter);
 	/* Takes back what the caller gives. @hold is NULL if the type has no holders. */

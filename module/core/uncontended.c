@@ -21,12 +21,12 @@ static __always_inline struct ksync_hold *lock_if_last_user(struct ksync_object 
 	if (!obj->ops->plain_lock || (obj->attr.flags & ~KSYNC_PERSIST) != KSYNC_ISOLATED ||
 	    obj->attr.rank)
 		return NULL;
-	mutex_lock(&obj->lock);
+	ksync_object_lock_bare(obj);
 	hold = obj->last_hold;
 	if (hold && hold->owner->key == current && !atomic_read(&hold->owner->dead) &&
 	    !obj->nr_waiters)
 		return hold;
-	mutex_unlock(&obj->lock);
+	ksync_object_unlock_bare(obj);
 	return NULL;
 }
 
@@ -44,7 +44,7 @@ int ksync_lock_uncontended(struct ksync_object *obj)
 		ret = obj->abandoned ? KSYNC_ABANDONED : 0;
 		ksync_trace_hold(grant, hold, 1, 1, ret);
 	}
-	mutex_unlock(&obj->lock);
+	ksync_object_unlock_bare(obj);
 	return ret;
 }
 
@@ -59,6 +59,6 @@ int ksync_unlock_uncontended(struct ksync_object *obj)
 		ksync_hold_release(hold, 1);
 		ret = 0;
 	}
-	mutex_unlock(&obj->lock);
+	ksync_object_unlock_bare(obj);
 	return ret;
 }

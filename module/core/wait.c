@@ -35,6 +35,8 @@
 
 #include "core/wait.h"
 
+static atomic64_t last_serial;
+
 /* The deadline is by the caller's clock, which a time namespace shifts. */
 static ktime_t host_deadline(u64 deadline_ns)
 {
@@ -81,11 +83,14 @@ void ksync_wait_add(struct ksync_wait *wait, struct ksync_waiter *waiter,
  */
 void ksync_wait_stamp(struct ksync_wait *wait)
 {
-	static atomic64_t last_serial;
-
 	WRITE_ONCE(wait->serial, atomic64_inc_return(&last_serial));
 	if (!(wait->flags & KSYNC_RETURNING))
 		wait->arrival = wait->serial;
+}
+
+u64 ksync_last_serial(void)
+{
+	return atomic64_read(&last_serial);
 }
 
 static bool move(struct ksync_wait *wait, int from, int to)

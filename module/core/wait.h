@@ -29,6 +29,8 @@ enum ksync_wait_mode {
 #define KSYNC_UNCHARGED		BIT(30)
 /* It continues a wait that a signal ended, and has that one's place. */
 #define KSYNC_RETURNING		BIT(29)
+/* What is more, the kernel has restarted the call, so the program has not moved on. */
+#define KSYNC_RESTARTED		BIT(28)
 
 /* Where a waiter joins the queue: lower goes first, and equals in order of arrival. */
 #define KSYNC_PRIO_HANDOFF	(-2) /* the holder is giving the object to this very waiter */
@@ -102,8 +104,8 @@ struct ksync_wait_ops {
  * @serial: numbers all waits in the order in which they were queued; 0 until then
  * @arrival: its place in that order: @serial, or a returning wait's earlier one
  *
- * Its user embeds it in a struct of its own, on the stack or the heap. Only
- * @state and @result change while it is queued.
+ * Its user embeds it in a struct of its own, on the stack or the heap. While it is
+ * queued, others write only @state and @result.
  */
 struct ksync_wait {
 	atomic_t state;
@@ -150,6 +152,7 @@ void ksync_wait_add(struct ksync_wait *wait, struct ksync_waiter *waiter,
 		    struct ksync_object *obj);
 
 void ksync_wait_stamp(struct ksync_wait *wait);
+u64 ksync_last_serial(void);
 
 bool ksync_wait_invite(struct ksync_wait *wait);
 void ksync_wait_answer(struct ksync_wait *wait);

@@ -7,6 +7,7 @@
 #include <linux/sched/signal.h>
 
 #include "core/locking.h"
+#include "core/queue.h"
 #include "deadlock/break.h"
 #include "deadlock/report.h"
 #include "deadlock/victims.h"
@@ -47,7 +48,10 @@ static int fail_wait(struct ksync_waiter *waiter)
 static int kill_process(struct ksync_owner *process)
 {
 	/* As with kill(2): only what the caller's pid namespace has, and with its rights. */
-	return pid_vnr(process->pid) ? kill_pid(process->pid, SIGKILL, 0) : -EPERM;
+	pid_t pid = pid_vnr(process->pid);
+
+	/* kill(2) would report success for that namespace's own process 1, and do nothing. */
+	return pid > 1 ? kill_pid(process->pid, SIGKILL, 0) : -EPERM;
 }
 
 static int act(struct ksync_object *obj, const struct ksync_break_args *args)

@@ -2,14 +2,17 @@
 /*
  * Deadlock detection: when to search the graph, and whom to refuse.
  *
- * A wait that could close a cycle is queued unchecked, and searches ignore it until
- * it has made its own. Searches take turns, under ksync_multi_lock. So of the waits
- * that form a deadlock only the last to search sees it, and only that one is refused.
+ * Searches run side by side, with no lock in common. They still refuse only one member
+ * of a cycle, since each takes the wait that arrived last to have closed it, and a wait
+ * can be refused only once. The search of the last to be queued is sure to see them all.
+ * Where two cycles that overlap close at once, each may have a member refused.
  */
 
 #include <linux/moduleparam.h>
 
+#include "core/locking.h"
 #include "core/trace.h"
+#include "core/work.h"
 #include "deadlock/detect.h"
 #include "deadlock/graph.h"
 #include "deadlock/report.h"
@@ -18,33 +21,61 @@ static bool detect_deadlocks = true;
 module_param(detect_deadlocks, bool, 0644);
 MODULE_PARM_DESC(detect_deadlocks, "Refuse a wait that would deadlock");
 
-/* Not ksync_wq, where a slow search would hold up the reaping of dead holders. */
-static struct workqueue_struct *search_wq;
+/**
+ * struct detection - what the detector keeps for each thread and process
+ * @search_due: the thread's new wait needs a search. Only the thread touches it.
+ * @reported: the arrival of its last wait that closed a deadlock which was let stand
+ * @queued: @recheck is, and owns a reference to the owner
+ * @recheck: a worker's search through the owner's waits
+ */
+struct detection {
+	bool search_due;
+	atomic64_t reported;
+	atomic_t queued;
+	struct ksync_work recheck;
+};
+
+struct ksync_owner_extension ksync_detections = { .size = sizeof(struct detection) };
+
+static struct detection *detection_of(const struct ksync_owner *owner)
+{
+	return ksync_owner_data(owner, &ksync_detections);
+}
 
 /* Whether a wait that has just been queued could have closed a cycle. Its objects are locked. */
 static bool needs_search(const struct ksync_wait *wait)
 {
 	const struct ksync_owner *thread = wait->thread;
 	const struct ksync_waiter *waiter;
+	bool holds_up, held_up = false;
 
 	if (!READ_ONCE(detect_deadlocks))
 		return false;
 
 	/*
-	 * Each member of a cycle has set its own ->waiting and, by seizing the object
-	 * that it wants, the next member's ->nr_held. This barrier pairs with the same
-	 * one in the other members, so the last of them to get here sees all of that.
+	 * Each member of a cycle has set its own ->waiting and, by seizing the object that
+	 * it wants, the next member's ->nr_held. Then it has passed the full barrier in
+	 * ksync_wait_stamp(). So the last of them to be stamped sees all of that here.
 	 */
-	smp_mb();
-	/* A thread that holds nothing, and is last in its queue, holds nobody up. */
-	if (!atomic_read(&thread->nr_held) && !atomic_read(&thread->process->nr_held) &&
-	    list_is_last(&wait->waiters->link, &wait->waiters->obj->queue))
-		return false;
+	holds_up = atomic_read(&thread->nr_held) || atomic_read(&thread->process->nr_held);
 	ksync_for_each_waiter(waiter, wait) {
-		if (ksync_object_may_deadlock(waiter->obj))
-			return true;
+		holds_up |= !list_is_last(&waiter->link, &waiter->obj->queue);
+		held_up |= ksync_object_may_deadlock(waiter->obj);
 	}
-	return false;
+	/* A thread that holds nothing, and is last in every queue, holds nobody up. */
+	return holds_up && held_up;
+}
+
+/* The member of @start's cycle that arrived last. One that was only away has closed nothing. */
+static struct ksync_node *find_closer(struct ksync_node *start)
+{
+	struct ksync_node *node, *closer = start;
+
+	for (node = start->via.from; node != start; node = node->via.from) {
+		if (node->arrival > closer->arrival)
+			closer = node;
+	}
+	return closer;
 }
 
 /* The thread that closed the cycle or, if its wait cannot be refused, one whose wait can. */
@@ -52,129 +83,148 @@ static struct ksync_node *choose_victim(struct ksync_node *closer)
 {
 	struct ksync_node *node = closer;
 
-	if (!(closer->stuck_wait->flags & KSYNC_UNREFUSABLE))
-		return closer->stuck_wait->flags & KSYNC_NO_DETECT ? NULL : closer;
-	while ((node = ksync_cycle_prev(node)) != closer) {
-		if (!(node->stuck_wait->flags & (KSYNC_UNREFUSABLE | KSYNC_NO_DETECT)))
+	if (!(closer->flags & KSYNC_UNREFUSABLE))
+		return closer->flags & KSYNC_NO_DETECT ? NULL : closer;
+	while ((node = node->via.from) != closer) {
+		if (!(node->flags & (KSYNC_UNREFUSABLE | KSYNC_NO_DETECT)))
 			return node;
 	}
 	return NULL;
 }
 
-/* Marks the cycle's waits as reported, and returns whether any of them was not before. */
-static bool mark_reported(struct ksync_node *closer)
-{
-	struct ksync_node *node = closer;
-	bool news = false;
-
-	do {
-		news |= !node->reported;
-		node->reported = true;
-		node = ksync_cycle_prev(node);
-	} while (node != closer);
-	return news;
-}
-
-/* The waiter by which a thread is part of the cycle. */
-static struct ksync_waiter *waiter_in_cycle(struct ksync_node *member)
+/* The object by which a thread is part of the cycle. */
+static struct ksync_object *object_in_cycle(struct ksync_node *member)
 {
 	struct ksync_node *node = member;
 
-	while (ksync_cycle_prev(node) != member)
-		node = ksync_cycle_prev(node);
-	return node->via.waiter;
+	while (node->via.from != member)
+		node = node->via.from;
+	return node->via.obj;
 }
 
-/* Deals with the deadlock that a stuck thread is part of, if any. True if it refused a wait. */
-static bool resolve(struct ksync_graph *graph, struct ksync_node *closer)
+/* Refuses the member's wait if @refuse, and records the deadlock; unless that has been done. */
+static void announce(struct ksync_node *member, struct ksync_report *report, bool refuse)
 {
+	struct ksync_object *obj = object_in_cycle(member);
 	struct ksync_waiter *waiter;
-	struct ksync_report *report;
-	struct ksync_node *victim;
+	bool news;
 
-	if (!ksync_graph_find_cycle(graph, closer) || !mark_reported(closer))
+	ksync_object_lock(obj);
+	waiter = ksync_node_waiter(member, obj);
+	if (refuse)
+		news = waiter && ksync_waiter_refuse(waiter, -EDEADLK);
+	else
+		news = waiter && atomic64_xchg(&detection_of(member->owner)->reported,
+					       member->arrival) != member->arrival;
+	/* A victim cannot return, and ask for its report, until we unlock its object. */
+	if (news) {
+		obj->stats.waits->deadlocks++;
+		ksync_trace_waiter(deadlock, waiter, refuse ? -EDEADLK : 0, 0);
+		ksync_report_publish(report);
+		if (refuse)
+			ksync_report_assign(member->owner, report);
+	}
+	ksync_object_unlock(obj);
+}
+
+/*
+ * Deals with the deadlock that a stuck thread is part of, if any. Returns true if the
+ * graph is then out of date: a wait of the cycle has ended, by our doing or otherwise.
+ */
+static bool resolve(struct ksync_graph *graph, struct ksync_node *start)
+{
+	struct ksync_node *closer, *victim;
+	struct ksync_report *report;
+
+	if (!ksync_graph_find_cycle(graph, start))
+		return ksync_graph_outdated(graph, start);
+	closer = find_closer(start);
+	victim = choose_victim(closer);
+	if (!victim && atomic64_read(&detection_of(closer->owner)->reported) == closer->arrival)
 		return false;
 
-	victim = choose_victim(closer);
-	waiter = waiter_in_cycle(victim ?: closer);
-	waiter->obj->stats.waits->deadlocks++;
-	ksync_trace_waiter(deadlock, waiter, victim ? -EDEADLK : 0, 0);
-
 	report = ksync_report_make(victim ?: closer, victim);
-	/* The victim cannot return, and ask for its report, until we unlock its object. */
-	if (victim && ksync_waiter_refuse(waiter, -EDEADLK))
-		ksync_report_assign(waiter->wait->thread, report);
+	if (IS_ERR(report))
+		return true;
+	announce(victim ?: closer, report, victim);
 	ksync_report_put(report);
 	return victim;
 }
 
-/* Searches from the owner's waits, and ends the graph. Returns whether it refused a wait. */
+/* Resolves the deadlocks of the owner's threads. Returns whether to search again. */
 static bool search(struct ksync_graph *graph, struct ksync_owner *owner)
 {
 	struct ksync_node *node;
-	bool refused = false;
 
-	spin_lock(&owner->lock);
-	if (owner->wait)
-		WRITE_ONCE(ksync_node(owner)->checked, true);
-	spin_unlock(&owner->lock);
-
-	ksync_graph_add_waits_of(graph, owner);
 	ksync_graph_reduce(graph);
 	list_for_each_entry(node, &graph->stuck, stuck_link) {
-		const struct ksync_owner *thread = node->stuck_wait->thread;
-
-		if (thread == owner || thread->process == owner)
-			refused = resolve(graph, node);
-		if (refused || graph->budget < 0)
+		if (graph->err)
 			break;
+		if ((node->owner == owner || node->owner->process == owner) && resolve(graph, node))
+			return !graph->err;
 	}
-	ksync_graph_end(graph);
-	return refused;
+	return false;
 }
 
-/* A search that a thread had to put off, or one for a deadlock that no new wait has closed. */
-static void search_in_worker(struct work_struct *work)
+static void recheck(struct ksync_owner *owner);
+
+/* A search that a thread could not finish, or one for a deadlock that no new wait has closed. */
+static void search_in_worker(struct ksync_work *item)
 {
-	struct ksync_node *node = container_of(work, struct ksync_node, recheck_work);
+	struct detection *detection = container_of(item, struct detection, recheck);
+	struct ksync_owner *owner = ksync_owner_of(detection, &ksync_detections);
 	struct ksync_graph graph;
 
-	while (READ_ONCE(detect_deadlocks) && ksync_graph_begin(&graph, false) &&
-	       search(&graph, ksync_owner_of(node, &ksync_nodes)))
-		cond_resched();
+	/* A full barrier, which pairs with recheck(): we see its reason, or it queues us again. */
+	atomic_xchg(&detection->queued, 0);
+	if (READ_ONCE(detect_deadlocks)) {
+		ksync_graph_init(&graph, U64_MAX, true);
+		ksync_graph_add_waits_of(&graph, owner);
+		/* Not in a loop, so that the user's other searches get their turn. */
+		if (search(&graph, owner))
+			recheck(owner);
+		ksync_graph_destroy(&graph);
+	}
+	ksync_owner_put(owner);
 }
 
 static void recheck(struct ksync_owner *owner)
 {
-	queue_work(search_wq, &ksync_node(owner)->recheck_work);
+	struct detection *detection = detection_of(owner);
+
+	if (atomic_xchg(&detection->queued, 1))
+		return;
+	detection->recheck.run = search_in_worker;
+	ksync_work_queue(ksync_owner_get(owner), KSYNC_SEARCHING, &detection->recheck);
 }
 
 static void wait_queued(struct ksync_wait *wait)
 {
-	struct ksync_node *node = ksync_node(wait->thread);
-	bool suspect = needs_search(wait);
 	/* Such a wait is often queued by another thread, while its own sleeps on. */
-	bool in_worker = wait->flags & KSYNC_UNREFUSABLE;
-
-	node->reported = false;
-	WRITE_ONCE(node->checked, !suspect || in_worker);
-	if (suspect && in_worker)
+	if (!(wait->flags & KSYNC_UNREFUSABLE))
+		detection_of(wait->thread)->search_due = needs_search(wait);
+	else if (needs_search(wait))
 		recheck(wait->thread);
 }
 
 /*
- * A thread makes its own search if it can. It does not wait for another's to end,
- * as that would hold up its grant, its deadline and its signals.
+ * A thread makes its own search if it can. It leaves out later waits, whose own
+ * searches will see it, so that it is not refused for a cycle that one of them closed.
  */
 static void wait_blocking(struct ksync_wait *wait)
 {
+	struct ksync_waiter *waiter;
 	struct ksync_graph graph;
+	bool again;
 
-	if (READ_ONCE(ksync_node(wait->thread)->checked) || !ksync_wait_undecided(wait))
+	if (!detection_of(wait->thread)->search_due || !ksync_wait_undecided(wait))
 		return;
-	if (ksync_graph_begin(&graph, true))
-		search(&graph, wait->thread);
-	else
+	ksync_graph_init(&graph, wait->serial, false);
+	ksync_for_each_waiter(waiter, wait)
+		ksync_graph_add_object(&graph, waiter->obj);
+	again = search(&graph, wait->thread) || graph.err == -EACCES || graph.err == -ENOMEM;
+	ksync_graph_destroy(&graph);
+	if (again && ksync_wait_undecided(wait))
 		recheck(wait->thread);
 }
 
@@ -189,31 +239,3 @@ const struct ksync_detector ksync_deadlock_detector = {
 	.recheck = recheck,
 	.relocked = relocked,
 };
-
-static void node_init(struct ksync_owner *owner)
-{
-	INIT_WORK(&ksync_node(owner)->recheck_work, search_in_worker);
-}
-
-/* Nobody can find the owner any more, so nobody can queue its work again. */
-static void node_destroy(struct ksync_owner *owner)
-{
-	cancel_work_sync(&ksync_node(owner)->recheck_work);
-	ksync_report_put(ksync_node(owner)->report);
-}
-
-int __init ksync_deadlock_init(void)
-{
-	ksync_nodes.init = node_init;
-	ksync_nodes.destroy = node_destroy;
-	ksync_owner_extend(&ksync_nodes);
-	search_wq = alloc_ordered_workqueue("ksync_search", 0);
-	return search_wq ? 0 : -ENOMEM;
-}
-
-/* Every owner must be gone. */
-void ksync_deadlock_exit(void)
-{
-	destroy_workqueue(search_wq);
-	ksync_reports_exit();
-}

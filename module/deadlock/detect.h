@@ -4,10 +4,9 @@
 #define _KSYNC_DEADLOCK_DETECT_H
 
 #include "core/hooks.h"
+#include "core/owner.h"
 
 extern const struct ksync_detector ksync_deadlock_detector;
-
-int ksync_deadlock_init(void);
-void ksync_deadlock_exit(void);
+extern struct ksync_owner_extension ksync_detections;
 
 #endif /* _KSYNC_DEADLOCK_DETECT_H */

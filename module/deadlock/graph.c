@@ -1,46 +1,34 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The wait-for graph: who is stuck, and around which cycle. A search holds
- * ksync_multi_lock exclusively, which guards its scratch data here and in the nodes.
+ * Gathers the part of the wait-for graph that can hold something up: the objects, and
+ * the threads that wait in their queues. stuck.c then works out who is deadlocked.
  *
- * A search locks every object that it reaches and keeps them locked, so what it
- * sees is true at one instant. It supposes every waiting thread stuck. Then it lets
- * each thread that can run release all it has, which frees others, until nothing
- * changes. Those that are left are stuck. Where an object has several instances,
- * that is a stronger test than a cycle.
- *
- * What a search does not see, it takes to be able to run. So at its limits it can
- * miss a deadlock, but not invent one.
+ * A graph belongs to one search, so it needs no lock. The search locks one object at a
+ * time, and so holds up no other search and nobody else for long.
  */
 
-#include <linux/hashtable.h>
+#include <linux/moduleparam.h>
 #include <linux/sched/signal.h>
+#include <linux/slab.h>
 
 #include "core/locking.h"
 #include "deadlock/graph.h"
 
-/* Lockdep counts locks that nest under one lock in 11 bits. */
-#define MAX_OBJECTS 2000
-#define MAX_STEPS (32L << 20)
 /* With more holders than this, searching is about as quick as looking at each. */
 #define MAX_GLANCE 16
+/* A search is never worth waiting for the OOM killer. */
+#define GFP_SEARCH (GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
 
-/* detect.c fills in the functions. */
-struct ksync_owner_extension ksync_nodes = { .size = sizeof(struct ksync_node) };
-
-/* The search's objects, in the order reached. They are added under a spinlock, so preallocated. */
-static struct reached {
-	struct ksync_object *obj;
-	struct hlist_node node;
-} reached[MAX_OBJECTS];
-static DEFINE_HASHTABLE(reached_by_id, 9);
+static unsigned int max_search_steps = 32 << 20;
+module_param(max_search_steps, uint, 0644);
+MODULE_PARM_DESC(max_search_steps, "Steps after which a deadlock search is dropped");
 
 /* False if a glance shows that every waiter of the locked object will be served. */
 bool ksync_object_may_deadlock(const struct ksync_object *obj)
 {
 	const struct ksync_hold *hold;
 
-	lockdep_assert_held(&obj->lock);
+	ksync_assert_locked(obj);
 	if (obj->nr_multi_waiters || obj->nr_holders > MAX_GLANCE)
 		return true;
 	list_for_each_entry(hold, &obj->holders, holder_link) {
@@ -50,353 +38,286 @@ bool ksync_object_may_deadlock(const struct ksync_object *obj)
 	return false;
 }
 
-/* Returns false if the lock is busy and @try is set, or if the caller is killed. */
-bool ksync_graph_begin(struct ksync_graph *graph, bool try)
+void ksync_graph_init(struct ksync_graph *graph, u64 last_serial, bool trusted)
 {
+	*graph = (struct ksync_graph){
+		.what_if.budget = READ_ONCE(max_search_steps),
+		.last_serial = last_serial,
+		.trusted = trusted,
+	};
 	INIT_LIST_HEAD(&graph->stuck);
-	graph->nr_objects = 0;
-	graph->budget = MAX_STEPS;
-	return try ? down_write_trylock(&ksync_multi_lock) : !down_write_killable(&ksync_multi_lock);
+	INIT_LIST_HEAD(&graph->objects);
 }
 
-static bool in_graph(const struct ksync_object *obj)
+/* Returns false once the search has to give up. */
+bool ksync_graph_spend(struct ksync_graph *graph, s64 steps)
 {
-	struct reached *entry;
-
-	lockdep_assert_held_write(&ksync_multi_lock);
-	hash_for_each_possible(reached_by_id, entry, node, obj->id) {
-		if (entry->obj == obj)
-			return true;
-	}
-	return false;
+	graph->what_if.budget -= steps;
+	if (graph->what_if.budget < 0 && !graph->err)
+		graph->err = -E2BIG;
+	return !graph->err;
 }
 
+static void *graph_alloc(struct ksync_graph *graph, size_t size)
+{
+	void *memory = graph->err ? NULL : kvzalloc(size, GFP_SEARCH);
+
+	if (!memory && !graph->err)
+		graph->err = -ENOMEM;
+	return memory;
+}
+
+static int compare_token(const void *owner, const struct rb_node *rb)
+{
+	return (int)((const struct ksync_owner *)owner)->token -
+	       (int)rb_entry(rb, struct ksync_node, rb)->owner->token;
+}
+
+static bool node_less(struct rb_node *a, const struct rb_node *b)
+{
+	return compare_token(rb_entry(a, struct ksync_node, rb)->owner, b) < 0;
+}
+
+struct ksync_node *ksync_graph_node(const struct ksync_graph *graph, const struct ksync_owner *owner)
+{
+	return rb_entry_safe(rb_find(owner, &graph->nodes, compare_token), struct ksync_node, rb);
+}
+
+static struct ksync_node *add_node(struct ksync_graph *graph, struct ksync_owner *owner)
+{
+	struct ksync_node *node = ksync_graph_node(graph, owner);
+
+	if (node)
+		return node;
+	node = graph_alloc(graph, sizeof(*node));
+	if (!node)
+		return NULL;
+	node->owner = ksync_owner_get(owner);
+	rb_add(&node->rb, &graph->nodes, node_less);
+	return node;
+}
+
+static int compare_object(const void *obj, const struct rb_node *rb)
+{
+	const void *other = rb_entry(rb, struct ksync_reached, rb)->obj;
+
+	return obj < other ? -1 : obj > other;
+}
+
+static bool object_less(struct rb_node *a, const struct rb_node *b)
+{
+	return compare_object(rb_entry(a, struct ksync_reached, rb)->obj, b) < 0;
+}
+
+static bool has_object(const struct ksync_graph *graph, const struct ksync_object *obj)
+{
+	return rb_find(obj, &graph->object_index, compare_object);
+}
+
+/* For an object that the search starts from, which its caller is entitled to lock. */
 void ksync_graph_add_object(struct ksync_graph *graph, struct ksync_object *obj)
 {
-	struct reached *entry;
+	struct ksync_reached *reached;
 
-	if (in_graph(obj) || graph->nr_objects == MAX_OBJECTS)
+	if (has_object(graph, obj))
 		return;
-	entry = &reached[graph->nr_objects++];
-	entry->obj = ksync_object_get(obj);
-	hash_add(reached_by_id, &entry->node, obj->id);
+	reached = graph_alloc(graph, sizeof(*reached));
+	if (!reached)
+		return;
+	reached->obj = ksync_object_get(obj);
+	rb_add(&reached->rb, &graph->object_index, object_less);
+	list_add_tail(&reached->link, &graph->objects);
 }
 
-static void add_objects_of(struct ksync_graph *graph, struct ksync_wait *wait)
+/* A waiting thread must not lock a stranger's object; see ksync_run_by_proxy(). */
+static void reach_object(struct ksync_graph *graph, struct ksync_object *obj)
 {
-	struct ksync_waiter *waiter;
-
-	ksync_for_each_waiter(waiter, wait)
-		ksync_graph_add_object(graph, waiter->obj);
+	if (graph->trusted || ksync_mode_opens(&obj->perm))
+		ksync_graph_add_object(graph, obj);
+	else if (!has_object(graph, obj) && !graph->err)
+		graph->err = -EACCES;
 }
 
-/* Returns whether the thread waits. */
-static bool add_wait_of_thread(struct ksync_graph *graph, struct ksync_owner *thread)
+static void add_waits_of_thread(struct ksync_graph *graph, struct ksync_owner *thread)
 {
-	bool waits;
+	struct ksync_object *obj;
+	unsigned int i;
 
-	spin_lock_nested(&thread->lock, SINGLE_DEPTH_NESTING);
-	waits = thread->wait;
-	if (waits)
-		add_objects_of(graph, thread->wait);
-	spin_unlock(&thread->lock);
-	return waits;
+	for (i = 0; (obj = ksync_owner_get_awaited(thread, i)); i++) {
+		reach_object(graph, obj);
+		ksync_object_put(obj);
+	}
 }
 
-void ksync_graph_add_waits_of(struct ksync_graph *graph, struct ksync_owner *owner)
+/*
+ * Counts the process's waiting threads, and stores up to @room of them, with a
+ * reference. One running thread is enough to free the process, so it stops at the
+ * first. The limit on waiters therefore bounds the walk.
+ */
+static unsigned int list_waiting(struct ksync_owner *process, struct ksync_owner **threads,
+				 unsigned int room)
 {
 	struct ksync_owner *thread;
+	unsigned int count = 0;
 
-	if (!ksync_is_process(owner)) {
-		add_wait_of_thread(graph, owner);
-		return;
-	}
-
-	/*
-	 * One running thread is enough to free the process, so stop at the first.
-	 * The limit on waiters therefore bounds this loop.
-	 */
-	spin_lock(&owner->lock);
-	list_for_each_entry(thread, &owner->threads, threads) {
-		graph->budget--;
-		if (!add_wait_of_thread(graph, thread) && !ksync_owner_dying(thread))
+	spin_lock(&process->lock);
+	list_for_each_entry(thread, &process->threads, threads) {
+		if (READ_ONCE(thread->waiting)) {
+			if (count < room)
+				threads[count] = ksync_owner_get(thread);
+			count++;
+		} else if (!ksync_owner_dying(thread)) {
 			break;
+		}
 	}
-	spin_unlock(&owner->lock);
+	spin_unlock(&process->lock);
+	return count;
 }
 
-static bool grantable(const struct ksync_waiter *waiter)
+/* Returns whether all of its threads wait. */
+static bool add_waits_of_process(struct ksync_graph *graph, struct ksync_owner *process)
 {
-	const struct ksync_wait *wait = waiter->wait;
+	unsigned int i, count = list_waiting(process, NULL, 0);
+	struct ksync_owner **threads;
 
-	return test_bit(waiter - wait->waiters, ksync_node(wait->thread)->grantable);
+	if (!count || count < atomic_read(&process->task->signal->live))
+		return false;
+	threads = graph_alloc(graph, array_size(count, sizeof(*threads)));
+	if (!threads)
+		return false;
+	/* If more wait by now, the last of them to begin makes a search of its own. */
+	count = min(count, list_waiting(process, threads, count));
+	for (i = 0; i < count; i++) {
+		if (ksync_graph_spend(graph, 1))
+			add_waits_of_thread(graph, threads[i]);
+		ksync_owner_put(threads[i]);
+	}
+	kvfree(threads);
+	return true;
 }
 
-static void set_grantable(const struct ksync_waiter *waiter, bool value)
+/* Returns false if the owner is running, and so cannot be stuck. */
+bool ksync_graph_add_waits_of(struct ksync_graph *graph, struct ksync_owner *owner)
 {
-	const struct ksync_wait *wait = waiter->wait;
+	struct ksync_node *node;
 
-	__assign_bit(waiter - wait->waiters, ksync_node(wait->thread)->grantable, value);
+	if (!ksync_is_process(owner) && !READ_ONCE(owner->waiting))
+		return false;
+	node = add_node(graph, owner);
+	if (!node || node->followed)
+		return node && node->may_stick;
+	node->followed = true;
+	node->may_stick = !ksync_is_process(owner) || add_waits_of_process(graph, owner);
+	if (!ksync_is_process(owner))
+		add_waits_of_thread(graph, owner);
+	return node->may_stick;
 }
 
+/* The wait has a waiter in the queue of a locked object. */
 static void suppose_stuck(struct ksync_graph *graph, struct ksync_wait *wait)
 {
-	struct ksync_node *node = ksync_node(wait->thread);
+	struct ksync_node *node = add_node(graph, wait->thread);
 	struct ksync_waiter *waiter;
 
-	add_objects_of(graph, wait);
-	/* An object that the graph had no room for is taken to grant anything. */
+	if (!node || node->serial)
+		return;
+	node->process = add_node(graph, wait->thread->process);
+	if (!node->process)
+		return;
 	ksync_for_each_waiter(waiter, wait)
-		set_grantable(waiter, !in_graph(waiter->obj));
+		reach_object(graph, waiter->obj);
+	node->serial = wait->serial;
+	node->arrival = wait->arrival;
+	node->flags = wait->flags;
+	node->needs = wait->mode == KSYNC_WAIT_ALL ? wait->nr_waiters : 1;
+	node->stuck = true;
+	node->process->nr_stuck++;
 	list_add_tail(&node->stuck_link, &graph->stuck);
-	node->stuck_wait = wait;
-	ksync_node(wait->thread->process)->nr_stuck++;
-}
-
-static void set_free(struct ksync_node *node)
-{
-	list_del(&node->stuck_link);
-	ksync_node(node->stuck_wait->thread->process)->nr_stuck--;
-	node->stuck_wait = NULL;
-}
-
-/* Any thread can release a process's hold, so that is stuck only if all of them are. */
-bool ksync_hold_stuck(const struct ksync_hold *hold)
-{
-	const struct ksync_owner *owner = hold->owner;
-	const struct ksync_node *node = ksync_node(owner);
-
-	lockdep_assert_held_write(&ksync_multi_lock);
-	if (!ksync_is_process(owner))
-		return node->stuck_wait;
-	return node->nr_stuck && node->nr_stuck >= atomic_read(&owner->task->signal->live);
 }
 
 static void explore(struct ksync_graph *graph, struct ksync_object *obj)
 {
 	struct ksync_waiter *waiter;
 	struct ksync_hold *hold;
+	bool may_stick;
 
-	ksync_object_lock_multi(obj);
+	ksync_object_lock(obj);
+	may_stick = obj->nr_multi_waiters;
 	list_for_each_entry(hold, &obj->holders, holder_link) {
-		if (graph->budget-- > 0)
-			ksync_graph_add_waits_of(graph, hold->owner);
-		cond_resched();
-	}
-	list_for_each_entry(waiter, &obj->queue, link) {
-		struct ksync_wait *wait = waiter->wait;
-		struct ksync_node *node = ksync_node(wait->thread);
-
-		if (READ_ONCE(node->checked) && ksync_wait_undecided(wait) && !node->stuck_wait &&
-		    !fatal_signal_pending(wait->thread->task))
-			suppose_stuck(graph, wait);
-		cond_resched();
-	}
-}
-
-/* What would still be held once every thread that is not stuck had released. */
-static struct ksync_usage stuck_usage(struct ksync_graph *graph, const struct ksync_object *obj)
-{
-	struct ksync_usage usage = { .counts = ksync_hold_stuck };
-	struct ksync_hold *hold;
-
-	graph->budget -= 1 + obj->nr_holders;
-	list_for_each_entry(hold, &obj->holders, holder_link) {
-		if (!ksync_hold_stuck(hold))
-			continue;
-		usage.held += hold->count;
-		if (hold == obj->usage.writer)
-			usage.writer = hold;
-	}
-	return usage;
-}
-
-static bool blocked_by_holders(struct ksync_graph *graph, const struct ksync_waiter *waiter,
-			       const struct ksync_usage *usage)
-{
-	const struct ksync_object *obj = waiter->obj;
-
-	/* A type whose holders pass has to work out an order for them, in quadratic time. */
-	if (obj->ops->holders_pass)
-		graph->budget -= (s64)obj->nr_holders * obj->nr_holders / 16;
-	return obj->ops->admits(waiter, usage) == -EAGAIN;
-}
-
-static bool can_run(const struct ksync_wait *wait)
-{
-	const unsigned long *bits = ksync_node(wait->thread)->grantable;
-
-	if (wait->mode == KSYNC_WAIT_ALL)
-		return bitmap_full(bits, wait->nr_waiters);
-	return !bitmap_empty(bits, wait->nr_waiters);
-}
-
-/* Serves the queue as ksync_queue_dispatch() would. Returns whether it freed anybody. */
-static bool reduce_object(struct ksync_graph *graph, struct ksync_object *obj)
-{
-	struct ksync_usage usage = stuck_usage(graph, obj);
-	bool blocked = false, freed = false;
-	struct ksync_waiter *waiter;
-
-	list_for_each_entry(waiter, &obj->queue, link) {
-		if (graph->budget-- < 0)
+		if (!ksync_graph_spend(graph, 1))
 			break;
-		if (!ksync_wait_stuck(waiter->wait))
-			continue;
-		if (!grantable(waiter) && (!blocked || ksync_waiter_passes(waiter)))
-			set_grantable(waiter, !blocked_by_holders(graph, waiter, &usage));
-		if (can_run(waiter->wait)) {
-			set_free(ksync_node(waiter->wait->thread));
-			freed = true;
-		} else {
-			blocked = true;
-		}
+		may_stick |= ksync_graph_add_waits_of(graph, hold->owner);
+	}
+	/* If every holder runs, and nobody needs other objects too, the whole queue will be served. */
+	list_for_each_entry(waiter, &obj->queue, link) {
+		if (!may_stick || !ksync_graph_spend(graph, 1))
+			break;
+		if (waiter->wait->serial <= graph->last_serial && ksync_wait_undecided(waiter->wait))
+			suppose_stuck(graph, waiter->wait);
+	}
+	ksync_object_unlock(obj);
+}
+
+/* Adds all that the objects so far depend on, and supposes each of their waiters stuck. */
+void ksync_graph_explore(struct ksync_graph *graph)
+{
+	struct ksync_reached *reached;
+
+	list_for_each_entry(reached, &graph->objects, link) {
+		if (graph->err)
+			break;
+		explore(graph, reached->obj);
 		cond_resched();
 	}
-	return freed;
 }
 
-static void free_all(struct ksync_graph *graph)
+/* The node's waiter in the locked object's queue; NULL if that wait is over. */
+struct ksync_waiter *ksync_node_waiter(const struct ksync_node *node, struct ksync_object *obj)
 {
-	while (!list_empty(&graph->stuck))
-		set_free(list_first_entry(&graph->stuck, struct ksync_node, stuck_link));
-}
+	struct ksync_waiter *waiter, *found = NULL;
+	struct ksync_owner *thread = node->owner;
 
-/* Locks all that the objects added so far depend on, and leaves only the stuck threads. */
-void ksync_graph_reduce(struct ksync_graph *graph)
-{
-	struct ksync_node *node, *next;
-	unsigned int i;
-	bool freed;
-
-	for (i = 0; i < graph->nr_objects; i++)
-		explore(graph, reached[i].obj);
-
-	/* A wait for several objects may have been decided by one that we locked later. */
-	list_for_each_entry_safe(node, next, &graph->stuck, stuck_link) {
-		if (!ksync_wait_undecided(node->stuck_wait))
-			set_free(node);
+	ksync_assert_locked(obj);
+	spin_lock(&thread->lock);
+	if (thread->wait && READ_ONCE(thread->wait->serial) == node->serial &&
+	    ksync_wait_undecided(thread->wait)) {
+		ksync_for_each_waiter(waiter, thread->wait) {
+			if (waiter->obj == obj && ksync_waiter_queued(waiter))
+				found = waiter;
+		}
 	}
-
-	/* Start at the far end, so that a chain comes apart in one pass. */
-	do {
-		freed = false;
-		for (i = graph->nr_objects; i--;)
-			freed |= reduce_object(graph, reached[i].obj);
-	} while (freed && graph->budget >= 0);
-
-	if (graph->budget < 0)
-		free_all(graph);
+	spin_unlock(&thread->lock);
+	return found;
 }
 
-void ksync_graph_end(struct ksync_graph *graph)
+/* A search that gave up is counted at the object that it started from. */
+static void count_dropped(struct ksync_graph *graph)
 {
-	unsigned int i;
+	struct ksync_reached *first;
 
-	free_all(graph);
-	for (i = 0; i < graph->nr_objects; i++)
-		ksync_object_unlock_nested(reached[i].obj);
-	for (i = 0; i < graph->nr_objects; i++) {
-		hash_del(&reached[i].node);
-		ksync_object_follow_up(reached[i].obj);
-		ksync_object_put(reached[i].obj);
-	}
-	up_write(&ksync_multi_lock);
-}
-
-/**
- * struct cycle_search - a breadth-first search among the stuck threads
- * @graph: where
- * @start: the thread that it looks for a way back to
- * @queue: the threads that it has reached
- * @loop: @start is blocked by its own hold, which is the answer if nothing else is
- */
-struct cycle_search {
-	struct ksync_graph *graph;
-	struct ksync_node *start;
-	struct list_head queue;
-	struct ksync_step loop;
-};
-
-static void reach(struct cycle_search *search, struct ksync_node *node, struct ksync_step step)
-{
-	if (node->stuck_wait == step.waiter->wait) {
-		if (node == search->start)
-			search->loop = step;
-	} else if (!node->via.waiter) {
-		node->via = step;
-		if (node != search->start)
-			list_add_tail(&node->search_link, &search->queue);
-	}
-}
-
-static void reach_holder(struct cycle_search *search, struct ksync_step step)
-{
-	struct ksync_owner *owner = step.holder->owner;
-	struct ksync_node *node;
-
-	if (!ksync_is_process(owner)) {
-		reach(search, ksync_node(owner), step);
+	first = list_first_entry_or_null(&graph->objects, struct ksync_reached, link);
+	if (!first)
 		return;
-	}
-	list_for_each_entry(node, &search->graph->stuck, stuck_link) {
-		search->graph->budget--;
-		if (node->stuck_wait->thread->process == owner)
-			reach(search, node, step);
-	}
+	ksync_object_lock(first->obj);
+	if (first->obj->stats.waits)
+		first->obj->stats.waits->searches_dropped++;
+	ksync_object_unlock(first->obj);
 }
 
-static void reach_blockers(struct cycle_search *search, struct ksync_waiter *waiter)
+void ksync_graph_destroy(struct ksync_graph *graph)
 {
-	struct ksync_object *obj = waiter->obj;
-	struct ksync_usage usage = stuck_usage(search->graph, obj);
-	struct ksync_step step = { .waiter = waiter };
+	struct ksync_reached *reached, *next_reached;
+	struct ksync_node *node, *next_node;
 
-	if (blocked_by_holders(search->graph, waiter, &usage)) {
-		list_for_each_entry(step.holder, &obj->holders, holder_link) {
-			if (search->graph->budget >= 0 && ksync_hold_stuck(step.holder))
-				reach_holder(search, step);
-			cond_resched();
-		}
-		return;
+	/* What a waiting thread lacked the memory or the right for, a worker tries again. */
+	if (graph->err == -E2BIG || (graph->err && graph->trusted))
+		count_dropped(graph);
+	list_for_each_entry_safe(reached, next_reached, &graph->objects, link) {
+		ksync_object_put(reached->obj);
+		kvfree(reached);
 	}
-
-	/* The request would fit, so what holds it up is the first stuck waiter in the queue. */
-	list_for_each_entry(step.ahead, &obj->queue, link) {
-		search->graph->budget--;
-		if (ksync_wait_stuck(step.ahead->wait)) {
-			reach(search, ksync_node(step.ahead->wait->thread), step);
-			return;
-		}
+	rbtree_postorder_for_each_entry_safe(node, next_node, &graph->nodes, rb) {
+		ksync_owner_put(node->owner);
+		kvfree(node);
 	}
-}
-
-/*
- * Whether the stuck thread @start is part of a deadlock, and not merely behind
- * one. If so, each node's ->via leads backwards around a shortest cycle.
- */
-bool ksync_graph_find_cycle(struct ksync_graph *graph, struct ksync_node *start)
-{
-	struct cycle_search search = { .graph = graph, .start = start };
-	struct ksync_waiter *waiter;
-	struct ksync_node *node;
-
-	list_for_each_entry(node, &graph->stuck, stuck_link) {
-		graph->budget--;
-		node->via.waiter = NULL;
-	}
-	INIT_LIST_HEAD(&search.queue);
-	list_add(&start->search_link, &search.queue);
-
-	list_for_each_entry(node, &search.queue, search_link) {
-		ksync_for_each_waiter(waiter, node->stuck_wait) {
-			if (!grantable(waiter))
-				reach_blockers(&search, waiter);
-		}
-		if (start->via.waiter || graph->budget < 0)
-			break;
-	}
-	if (!start->via.waiter)
-		start->via = search.loop;
-	return start->via.waiter;
 }

@@ -4,10 +4,11 @@
  * for. A report never changes, so only the pointers to one need a lock.
  */
 
+#include <linux/pid_namespace.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 
-#include "core/quota.h"
+#include "core/locking.h"
 #include "deadlock/report.h"
 #include "deadlock/victims.h"
 
@@ -36,11 +37,13 @@ static struct ksync_report *report_alloc(struct ksync_owner *thread, unsigned in
 	struct ksync_report *report;
 
 	if (report_size(nr_edges) > UNCHARGED_SIZE) {
-		if (ksync_quota_charge(thread->quota, KSYNC_BYTES, report_size(nr_edges)))
+		quota = ksync_owner_get_quota(thread);
+		if (ksync_quota_charge(quota, KSYNC_BYTES, report_size(nr_edges))) {
+			ksync_quota_put(quota);
 			return NULL;
-		quota = ksync_quota_get(thread->quota);
+		}
 	}
-	/* Many objects are locked: rather go without than wait for the OOM killer. */
+	/* Rather refuse the wait without a report than wait for the OOM killer. */
 	report = kvzalloc(report_size(nr_edges),
 			  GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL | __GFP_NOWARN);
 	if (!report) {
@@ -85,30 +88,49 @@ static void keep_pids(struct pid **pids, const struct ksync_owner *owner)
 	pids[1] = ksync_is_process(owner) ? NULL : get_pid(owner->pid);
 }
 
-static void record_step(struct ksync_report_edge *record, const struct ksync_step *step)
+static void record_waiter(struct ksync_party *party, struct pid **pids,
+			  const struct ksync_waiter *waiter)
 {
-	const struct ksync_object *obj = step->waiter->obj;
+	ksync_party_of_waiter(party, waiter, task_active_pid_ns(current));
+	ksync_victim_annotate(party, waiter->wait->thread, true);
+	keep_pids(pids, waiter->wait->thread);
+}
+
+/* Returns false if the step is no longer there. Its object is locked. */
+static bool record_step(struct ksync_report_edge *record, const struct ksync_step *step)
+{
+	struct ksync_object *obj = step->obj;
+	struct ksync_waiter *ahead = step->ahead ? ksync_node_waiter(step->by, obj) : NULL;
+	struct ksync_hold *hold = step->ahead ? NULL : ksync_hold_find(obj, step->by->owner->token);
+	struct ksync_waiter *waiter = ksync_node_waiter(step->from, obj);
 	struct ksync_edge *edge = &record->edge;
 
+	if (!waiter || !(ahead || (hold && hold->count)))
+		return false;
 	record->type_name = obj->ops->name;
 	record->perm = obj->perm;
 	edge->id = obj->id;
 	edge->type = obj->attr.type;
 	strscpy(edge->name, obj->name ?: "", sizeof(edge->name));
 
-	ksync_describe_waiter(&edge->waiter, step->waiter, true);
-	keep_pids(&record->pids[0], step->waiter->wait->thread);
-	if (step->holder)
-		ksync_describe_holder(&edge->blocker, step->holder, true);
-	else
-		ksync_describe_waiter(&edge->blocker, step->ahead, true);
-	keep_pids(&record->pids[2], step->holder ? step->holder->owner : step->ahead->wait->thread);
+	record_waiter(&edge->waiter, &record->pids[0], waiter);
+	if (ahead) {
+		record_waiter(&edge->blocker, &record->pids[2], ahead);
+		return true;
+	}
+	ksync_party_of_holder(&edge->blocker, hold, task_active_pid_ns(current));
+	ksync_victim_annotate(&edge->blocker, hold->owner, true);
+	keep_pids(&record->pids[2], hold->owner);
+	return true;
 }
 
-static void add_to_history(struct ksync_report *report)
+/* Adds it to the last few. It may be NULL. */
+void ksync_report_publish(struct ksync_report *report)
 {
 	struct ksync_report *oldest;
 
+	if (!report)
+		return;
 	spin_lock(&history_lock);
 	oldest = history[nr_reports & (KSYNC_HISTORY - 1)];
 	history[nr_reports & (KSYNC_HISTORY - 1)] = report_get(report);
@@ -117,35 +139,61 @@ static void add_to_history(struct ksync_report *report)
 	ksync_report_put(oldest);
 }
 
-/* Records the cycle that the graph search found. Returns NULL if memory is short. */
+/*
+ * Records the cycle that a search has found. Returns NULL if memory is short, and
+ * -ESTALE if the cycle has come apart meanwhile. No object may be locked.
+ */
 struct ksync_report *ksync_report_make(struct ksync_node *first, bool refused)
 {
 	struct ksync_report *report;
 	unsigned int nr_edges = 1;
 	struct ksync_node *node;
 
-	for (node = ksync_cycle_prev(first); node != first; node = ksync_cycle_prev(node))
+	for (node = first->via.from; node != first; node = node->via.from)
 		nr_edges++;
-	report = report_alloc(first->stuck_wait->thread, nr_edges);
+	report = report_alloc(first->owner, nr_edges);
 	if (!report)
 		return NULL;
 
 	report->time = ktime_get_real_seconds();
 	report->refused = refused;
-	for (node = first; nr_edges--; node = ksync_cycle_prev(node)) {
-		record_step(&report->edges[nr_edges], &node->via);
+	for (node = first; nr_edges--; node = node->via.from) {
+		bool recorded;
+
+		ksync_object_lock(node->via.obj);
+		recorded = record_step(&report->edges[nr_edges], &node->via);
+		ksync_object_unlock(node->via.obj);
+		if (!recorded) {
+			ksync_report_put(report);
+			return ERR_PTR(-ESTALE);
+		}
 		cond_resched();
 	}
-	add_to_history(report);
 	return report;
 }
+
+/* The cycle behind the thread's last -EDEADLK, with a reference; under the thread's lock. */
+static struct ksync_report **last_report_of(const struct ksync_owner *thread)
+{
+	return ksync_owner_data(thread, &ksync_last_reports);
+}
+
+static void put_last_report(struct ksync_owner *owner)
+{
+	ksync_report_put(*last_report_of(owner));
+}
+
+struct ksync_owner_extension ksync_last_reports = {
+	.size = sizeof(struct ksync_report *),
+	.destroy = put_last_report,
+};
 
 /* Sets what explains the thread's latest EDEADLK. NULL: no cycle does. */
 void ksync_report_assign(struct ksync_owner *thread, struct ksync_report *report)
 {
 	report_get(report);
 	spin_lock(&thread->lock);
-	swap(ksync_node(thread)->report, report);
+	swap(*last_report_of(thread), report);
 	spin_unlock(&thread->lock);
 	ksync_report_put(report);
 }
@@ -213,7 +261,7 @@ int ksync_explain(struct ksync_args uargs)
 		return 0;
 
 	spin_lock(&thread->lock);
-	report = report_get(ksync_node(thread)->report);
+	report = report_get(*last_report_of(thread));
 	spin_unlock(&thread->lock);
 	ret = report ? copy_edges(report, &args) : 0;
 	ksync_report_put(report);

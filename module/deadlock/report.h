@@ -16,7 +16,7 @@ struct ksync_report_edge {
 };
 
 /**
- * struct ksync_report - a deadlock's cycle; never changes
+ * struct ksync_report - a deadlock's cycle; it never changes once published
  * @refs: the refused thread's, the history's and readers'
  * @quota: what a large one is charged to
  * @serial: counts deadlocks since the module was loaded
@@ -35,7 +35,10 @@ struct ksync_report {
 	struct ksync_report_edge edges[];
 };
 
+extern struct ksync_owner_extension ksync_last_reports;
+
 struct ksync_report *ksync_report_make(struct ksync_node *first, bool refused);
+void ksync_report_publish(struct ksync_report *report);
 void ksync_report_put(struct ksync_report *report);
 void ksync_report_assign(struct ksync_owner *thread, struct ksync_report *report);
 void ksync_report_edge(const struct ksync_report *report, unsigned int index,

@@ -7,7 +7,6 @@
 
 #include <linux/jhash.h>
 
-#include "deadlock/graph.h"
 #include "deadlock/victims.h"
 
 #define NR_VICTIMS 64
@@ -31,7 +30,8 @@ void ksync_victim_add(u32 job)
 	WRITE_ONCE(victims[index % NR_VICTIMS], job);
 }
 
-static void annotate(struct ksync_party *party, const struct ksync_owner *owner, bool stuck)
+/* Adds what this folder knows to the description of a holder or a waiter. */
+void ksync_victim_annotate(struct ksync_party *party, const struct ksync_owner *owner, bool stuck)
 {
 	u32 job = ksync_job_of(owner);
 	unsigned int i;
@@ -40,18 +40,4 @@ static void annotate(struct ksync_party *party, const struct ksync_owner *owner,
 		party->victimized += READ_ONCE(victims[i]) == job;
 	if (stuck)
 		party->flags |= KSYNC_PARTY_DEADLOCKED;
-}
-
-void ksync_describe_holder(struct ksync_party *party, const struct ksync_hold *hold,
-			   bool in_graph)
-{
-	ksync_party_of_holder(party, hold);
-	annotate(party, hold->owner, in_graph && ksync_hold_stuck(hold));
-}
-
-void ksync_describe_waiter(struct ksync_party *party, const struct ksync_waiter *waiter,
-			   bool in_graph)
-{
-	ksync_party_of_waiter(party, waiter);
-	annotate(party, waiter->wait->thread, in_graph && ksync_wait_stuck(waiter->wait));
 }

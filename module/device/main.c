@@ -9,11 +9,14 @@
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 
+#include "core/marks.h"
 #include "core/place.h"
 #include "core/reaper.h"
 #include "core/task_events.h"
+#include "core/work.h"
 #include "deadlock/break.h"
 #include "deadlock/detect.h"
+#include "deadlock/report.h"
 #include "device/handle.h"
 #include "device/names.h"
 #include "device/open.h"
@@ -75,20 +78,19 @@ static int __init ksync_init(void)
 
 	ksync_hooks_init(&ksync_deadlock_detector, &ksync_handle_fops);
 	ksync_owner_extend(&ksync_places);
+	ksync_owner_extend(&ksync_detections);
+	ksync_owner_extend(&ksync_last_reports);
 	ksync_types_init();
 
 	err = ksync_objects_init();
 	if (err)
 		return err;
-	err = ksync_deadlock_init();
+	err = ksync_work_init();
 	if (err)
 		goto exit_objects;
-	err = ksync_reaper_init();
-	if (err)
-		goto exit_deadlock;
 	err = ksync_task_events_init();
 	if (err)
-		goto exit_reaper;
+		goto exit_work;
 	err = misc_register(&device);
 	if (err)
 		goto exit_task_events;
@@ -97,10 +99,8 @@ static int __init ksync_init(void)
 
 exit_task_events:
 	ksync_task_events_exit();
-exit_reaper:
-	ksync_reaper_exit();
-exit_deadlock:
-	ksync_deadlock_exit();
+exit_work:
+	ksync_work_exit();
 exit_objects:
 	ksync_objects_exit();
 	return err;
@@ -114,7 +114,10 @@ static void __exit ksync_exit(void)
 	ksync_task_events_exit();
 	ksync_names_exit();
 	ksync_reaper_exit();
-	ksync_deadlock_exit();
+	ksync_work_exit();
+	ksync_owners_exit();
+	ksync_marks_sweep(true);
+	ksync_reports_exit();
 	ksync_objects_exit();
 }
 

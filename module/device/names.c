@@ -8,8 +8,9 @@
 #include <linux/uaccess.h>
 
 #include "core/locking.h"
+#include "core/marks.h"
 #include "core/namespace.h"
-#include "core/reaper.h"
+#include "core/work.h"
 #include "device/names.h"
 
 #define SWEEP_INTERVAL (2 * HZ)
@@ -39,9 +40,16 @@ char *ksync_name_from_user(u64 ptr)
 /* -EEXIST: another object has the name. */
 int ksync_name_link(struct ksync_object *obj)
 {
-	int err = ksync_name_add(obj);
+	int err;
 
-	if (!err && (obj->attr.flags & KSYNC_PERSIST) && ksync_namespace_can_empty(obj->ns))
+	/* Locked, so that nobody can find the object and acquire it before it has its mark. */
+	ksync_object_lock(obj);
+	err = ksync_name_add(obj);
+	if (!err)
+		ksync_mark_restore(obj);
+	ksync_object_unlock(obj);
+
+	if (!err && ksync_namespace_can_empty(obj->ns))
 		queue_delayed_work(ksync_wq, &sweep_work, SWEEP_INTERVAL);
 	return err;
 }
@@ -59,8 +67,8 @@ bool ksync_name_unlink(struct ksync_object *obj)
 
 /*
  * Once the last process has left an IPC namespace, nobody can unlink its persistent
- * objects, and a module is not told when that happens. So poll, for as long as a
- * namespace that can empty has such objects.
+ * objects or take up its marks, and a module is not told when that happens. So poll,
+ * for as long as a namespace that can empty is in use.
  */
 static void sweep(struct work_struct *work)
 {
@@ -73,6 +81,7 @@ static void sweep(struct work_struct *work)
 		ksync_object_put(obj);
 		cond_resched();
 	}
+	ksync_marks_sweep(false);
 	if (again)
 		queue_delayed_work(ksync_wq, &sweep_work, SWEEP_INTERVAL);
 }

@@ -12,6 +12,7 @@
 #include "core/hold.h"
 #include "core/locking.h"
 #include "core/namespace.h"
+#include "core/work.h"
 #include "device/attr.h"
 #include "device/handle.h"
 #include "device/names.h"
@@ -24,22 +25,48 @@ struct open_request {
 	struct ksync_kind *kinds;
 };
 
-/* Returns the living object of this name, locked and with a reference; or NULL. */
-static struct ksync_object *lock_named(const char *name)
+/* Locks a named object and returns true, unless it turns out to be dead. */
+static bool lock_if_alive(struct ksync_object *obj)
+{
+	ksync_object_lock(obj);
+	ksync_holds_end_dead(obj);
+	if (ksync_object_in_use(obj))
+		return true;
+	ksync_object_unlock(obj);
+	/* The task that ended its life may not have removed its name yet. */
+	ksync_name_remove(obj);
+	return false;
+}
+
+static int check_alive(void *obj)
+{
+	if (!lock_if_alive(obj))
+		return -ENOENT;
+	ksync_object_unlock(obj);
+	return 0;
+}
+
+/* The living object of this name, with a reference. It is locked if the caller is @allowed. */
+static struct ksync_object *find_named(const char *name,
+				       bool (*allowed)(const struct ksync_perm *perm), bool *locked)
 {
 	struct ksync_object *obj;
+	int err;
 
 	while ((obj = ksync_name_find(name))) {
-		ksync_object_lock(obj);
-		ksync_holds_end_dead(obj);
-		if (ksync_object_in_use(obj))
-			break;
-		ksync_object_unlock(obj);
-		/* It is dead, but the task that ended it may not have removed its name yet. */
-		ksync_name_remove(obj);
+		*locked = allowed(&obj->perm);
+		/* A stranger will be refused, but only if the name is really still taken. */
+		if (*locked)
+			err = lock_if_alive(obj) ? 0 : -ENOENT;
+		else
+			err = ksync_run_by_proxy(check_alive, obj);
+		if (!err)
+			return obj;
 		ksync_object_put(obj);
+		if (err != -ENOENT)
+			return ERR_PTR(err);
 	}
-	return obj;
+	return ERR_PTR(-ENOENT);
 }
 
 /* Whether an object made with @attr would have let the owner of this one in. */
@@ -51,29 +78,33 @@ static bool would_admit_owner(const struct ksync_object *obj, const struct ksync
 	return (attr->mode & 0060) == 0060 && (attr->gid || in_egroup_p(obj->perm.gid));
 }
 
-static int check_existing(const struct ksync_object *obj, const struct open_request *request)
+static int check_existing(const struct ksync_object *obj, const struct open_request *request,
+			  bool may_open)
 {
 	const struct ksync_attr *attr = &request->args.attr;
 	bool creating = request->args.flags & KSYNC_OPEN_CREATE;
 
 	if (request->args.flags & KSYNC_OPEN_EXCL)
 		return -EEXIST;
-	if (!ksync_may_open(&obj->perm) || (creating && !would_admit_owner(obj, attr)))
+	if (!may_open || (creating && !would_admit_owner(obj, attr)))
 		return -EACCES;
 	return ksync_attr_matches(obj, attr, request->kinds, creating) ? 0 : -EPROTOTYPE;
 }
 
 static struct file *open_existing(const struct open_request *request)
 {
-	struct ksync_object *obj = request->name ? lock_named(request->name) : NULL;
+	struct ksync_object *obj;
+	bool may_open;
 	int err;
 
-	if (!obj)
-		return ERR_PTR(-ENOENT);
-	err = check_existing(obj, request);
+	obj = request->name ? find_named(request->name, ksync_may_open, &may_open) : ERR_PTR(-ENOENT);
+	if (IS_ERR(obj))
+		return ERR_CAST(obj);
+	err = check_existing(obj, request, may_open);
 	if (!err)
 		obj->nr_handles++;
-	ksync_object_unlock(obj);
+	if (may_open)
+		ksync_object_unlock(obj);
 	if (!err)
 		return ksync_handle_create(obj);
 	ksync_object_put(obj);
@@ -174,6 +205,7 @@ int ksync_unlink(struct ksync_args uargs)
 {
 	struct ksync_unlink_args args;
 	struct ksync_object *obj;
+	bool may_manage;
 	char *name;
 	int err;
 
@@ -183,16 +215,16 @@ int ksync_unlink(struct ksync_args uargs)
 	name = ksync_name_from_user(args.name);
 	if (IS_ERR(name))
 		return PTR_ERR(name);
-	obj = lock_named(name);
+	obj = find_named(name, ksync_may_manage, &may_manage);
 	kfree(name);
-	if (!obj)
-		return -ENOENT;
-	ksync_object_unlock(obj);
+	if (IS_ERR(obj))
+		return PTR_ERR(obj);
 
-	if (!ksync_may_manage(&obj->perm))
-		err = -EPERM;
-	else if (!ksync_name_unlink(obj))
-		err = -ENOENT;
+	err = -EPERM;
+	if (may_manage) {
+		ksync_object_unlock(obj);
+		err = ksync_name_unlink(obj) ? 0 : -ENOENT;
+	}
 	ksync_object_put(obj);
 	return err;
 }

@@ -41,7 +41,7 @@ static void objects_stop(struct seq_file *m, void *v)
 
 static int show_object(struct seq_file *m, struct ksync_object *obj, bool brief)
 {
-	struct ksync_snapshot *snapshot = ksync_snapshot(obj, U32_MAX, true);
+	struct ksync_snapshot *snapshot = ksync_snapshot(obj, U32_MAX, true, false);
 
 	if (IS_ERR(snapshot))
 		return snapshot == ERR_PTR(-ENOENT) ? SEQ_SKIP : PTR_ERR(snapshot);

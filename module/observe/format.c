@@ -138,7 +138,10 @@ static void put_stats(struct seq_file *m, const struct ksync_stats *stats)
 		   stats->acquisitions, stats->contended, stats->timeouts, stats->deaths);
 	seq_printf(m, " deadlocks=%llu wait_total_us=%llu wait_max_us=%llu", stats->deadlocks,
 		   to_us(stats->wait_total_ns), to_us(stats->wait_max_ns));
-	seq_printf(m, " spins=%llu overtaken_max=%llu\n", stats->spins, stats->overtaken_max);
+	seq_printf(m, " spins=%llu overtaken_max=%llu", stats->spins, stats->overtaken_max);
+	if (stats->searches_dropped)
+		seq_printf(m, " searches_dropped=%llu", stats->searches_dropped);
+	seq_putc(m, '\n');
 
 	seq_puts(m, "  histogram:");
 	for (i = 0; i < last; i++) {

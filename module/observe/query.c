@@ -5,23 +5,39 @@
  */
 
 #include <linux/cred.h>
+#include <linux/pid_namespace.h>
 #include <linux/slab.h>
 
 #include "core/locking.h"
 #include "core/page.h"
+#include "core/work.h"
 #include "deadlock/graph.h"
 #include "deadlock/victims.h"
 #include "observe/query.h"
+
+/**
+ * struct request - a snapshot to be taken, perhaps by a worker
+ * @obj: of what
+ * @snapshot: where to
+ * @room: for how many parties
+ * @deadlocks: whether to look for deadlocked parties
+ * @viewer: the caller's pid namespace
+ */
+struct request {
+	struct ksync_object *obj;
+	struct ksync_snapshot *snapshot;
+	u32 room;
+	bool deadlocks;
+	struct pid_namespace *viewer;
+};
 
 static void describe(struct ksync_object *obj, struct ksync_info *info)
 {
 	memset(info, 0, sizeof(*info));
 	info->id = obj->id;
-	info->uid = from_kuid_munged(current_user_ns(), obj->perm.uid);
 	info->nr_handles = obj->nr_handles;
 	info->nr_holders = obj->nr_holders;
 	info->nr_waiters = obj->nr_waiters;
-	ksync_object_get_attr(obj, &info->attr);
 	ksync_stats_read(&obj->stats, &info->stats);
 	strscpy(info->name, obj->name ?: "", sizeof(info->name));
 
@@ -45,88 +61,123 @@ static struct ksync_hold *next_holder(struct ksync_object *obj, struct ksync_hol
 	return next == &obj->holders ? NULL : list_entry(next, struct ksync_hold, holder_link);
 }
 
-static void fill(struct ksync_snapshot *snapshot, struct ksync_object *obj, u32 room,
-		 bool in_graph)
+/* @graph is NULL if there has been no search. */
+static void fill(const struct request *request, const struct ksync_graph *graph)
 {
-	struct ksync_party *party = snapshot->parties, *end = party + room;
+	struct ksync_snapshot *snapshot = request->snapshot;
+	struct ksync_party *party = snapshot->parties, *end = party + request->room;
+	struct ksync_object *obj = request->obj;
 	struct ksync_waiter *waiter;
 	struct ksync_hold *hold;
 
 	describe(obj, &snapshot->info);
 	for (hold = next_holder(obj, NULL); hold && party < end; hold = next_holder(obj, hold)) {
-		ksync_describe_holder(party++, hold, in_graph);
+		ksync_party_of_holder(party, hold, request->viewer);
+		ksync_victim_annotate(party++, hold->owner, graph && ksync_hold_stuck(graph, hold));
 		cond_resched();
 	}
 	list_for_each_entry(waiter, &obj->queue, link) {
 		if (party == end)
 			break;
-		ksync_describe_waiter(party++, waiter, in_graph);
+		ksync_party_of_waiter(party, waiter, request->viewer);
+		ksync_victim_annotate(party++, waiter->wait->thread,
+				      graph && ksync_wait_stuck(graph, waiter->wait));
 		cond_resched();
 	}
 	snapshot->nr_parties = party - snapshot->parties;
 }
 
-static int take(struct ksync_snapshot *snapshot, struct ksync_object *obj, u32 room, bool deadlocks)
+/* -EAGAIN: the request needs a search, and there has been none. */
+static int take(const struct request *request, const struct ksync_graph *graph)
 {
-	struct ksync_graph graph;
-	bool alive;
+	struct ksync_object *obj = request->obj;
+	int err = 0;
 
 	ksync_object_lock(obj);
 	ksync_holds_end_dead(obj);
 	ksync_queue_dispatch(obj);
-	alive = ksync_object_in_use(obj);
-	deadlocks = deadlocks && room && ksync_object_may_deadlock(obj);
-	if (!deadlocks)
-		fill(snapshot, obj, room, false);
+	if (!ksync_object_in_use(obj))
+		err = -ENOENT;
+	else if (!graph && request->deadlocks && ksync_object_may_deadlock(obj))
+		err = -EAGAIN;
+	else
+		fill(request, graph);
 	ksync_object_unlock(obj);
-	if (!alive)
-		return -ENOENT;
-	if (!deadlocks)
-		return 0;
+	return err;
+}
 
-	if (!ksync_graph_begin(&graph, false))
-		return -EINTR;
-	ksync_graph_add_object(&graph, obj);
+static int take_in_worker(void *arg)
+{
+	const struct request *request = arg;
+	struct ksync_graph graph;
+	int err = take(request, NULL);
+
+	if (err != -EAGAIN)
+		return err;
+	ksync_graph_init(&graph, U64_MAX, true);
+	ksync_graph_add_object(&graph, request->obj);
 	ksync_graph_reduce(&graph);
-	fill(snapshot, obj, room, true);
-	ksync_graph_end(&graph);
-	return 0;
+	err = take(request, &graph);
+	ksync_graph_destroy(&graph);
+	return err;
+}
+
+/* Only the object's own users lock it themselves. A search can lead to anybody's objects. */
+static int take_safely(struct request *request, bool by_handle)
+{
+	int err = by_handle || ksync_mode_opens(&request->obj->perm) ? take(request, NULL) : -EAGAIN;
+	struct ksync_info *info = &request->snapshot->info;
+
+	if (err == -EAGAIN)
+		err = ksync_run_by_proxy(take_in_worker, request);
+	/* These never change, and depend on the caller's user namespace. */
+	info->uid = from_kuid_munged(current_user_ns(), request->obj->perm.uid);
+	ksync_object_get_attr(request->obj, &info->attr);
+	return err;
 }
 
 /* Returns a snapshot to kvfree(). -ENOENT: the object has died. */
-struct ksync_snapshot *ksync_snapshot(struct ksync_object *obj, u32 max_parties, bool deadlocks)
+struct ksync_snapshot *ksync_snapshot(struct ksync_object *obj, u32 max_parties, bool deadlocks,
+				      bool by_handle)
 {
+	struct request request = {
+		.obj = obj,
+		.deadlocks = deadlocks && max_parties,
+		.viewer = task_active_pid_ns(current),
+	};
 	/* Read without the lock, as a first guess; the loop corrects it. */
 	u32 expected = data_race(obj->nr_holders + obj->nr_waiters);
 	struct ksync_snapshot *snapshot;
 	int err;
 
 	for (;;) {
-		u32 room = min(expected + expected / 2 + 1, max_parties);
-
-		snapshot = kvmalloc(struct_size(snapshot, parties, room),
+		request.room = min(expected + expected / 2 + 1, max_parties);
+		snapshot = kvmalloc(struct_size(snapshot, parties, request.room),
 				    GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
 		if (!snapshot)
 			return ERR_PTR(-ENOMEM);
-		err = take(snapshot, obj, room, deadlocks);
+		request.snapshot = snapshot;
+		err = take_safely(&request, by_handle);
 		if (err) {
 			kvfree(snapshot);
 			return ERR_PTR(err);
 		}
 
 		expected = snapshot->info.nr_holders + snapshot->info.nr_waiters;
-		if (room >= min(expected, max_parties))
+		if (request.room >= min(expected, max_parties))
 			return snapshot;
 		kvfree(snapshot);
 	}
 }
 
-static int query_object(struct ksync_object *obj, const struct ksync_query_args *args)
+static int query_object(struct ksync_object *obj, const struct ksync_query_args *args,
+			bool by_handle)
 {
 	struct ksync_snapshot *snapshot;
 	int ret;
 
-	snapshot = ksync_snapshot(obj, args->max_parties, args->flags & KSYNC_QUERY_DEADLOCKS);
+	snapshot = ksync_snapshot(obj, args->max_parties, args->flags & KSYNC_QUERY_DEADLOCKS,
+				  by_handle);
 	if (IS_ERR(snapshot))
 		return PTR_ERR(snapshot);
 
@@ -149,7 +200,7 @@ static int query_device(const struct ksync_query_args *args)
 		return ret;
 	ksync_for_each_object_from(obj, args->id + next) {
 		if ((next || obj->id == args->id) && ksync_may_see(&obj->perm))
-			ret = query_object(obj, args);
+			ret = query_object(obj, args, false);
 		if (!next || ret != -ENOENT) {
 			ksync_object_put(obj);
 			break;
@@ -171,5 +222,7 @@ int ksync_query(struct ksync_object *obj, struct ksync_args uargs)
 		return -EINVAL;
 	if (!obj)
 		return query_device(&args);
-	return args.id || (args.flags & KSYNC_QUERY_NEXT) ? -EINVAL : query_object(obj, &args);
+	if (args.id || (args.flags & KSYNC_QUERY_NEXT))
+		return -EINVAL;
+	return query_object(obj, &args, true);
 }

@@ -17,7 +17,8 @@ struct ksync_snapshot {
 	struct ksync_party parties[];
 };
 
-struct ksync_snapshot *ksync_snapshot(struct ksync_object *obj, u32 max_parties, bool deadlocks);
+struct ksync_snapshot *ksync_snapshot(struct ksync_object *obj, u32 max_parties, bool deadlocks,
+				      bool by_handle);
 int ksync_query(struct ksync_object *obj, struct ksync_args uargs);
 
 #endif /* _KSYNC_OBSERVE_QUERY_H */

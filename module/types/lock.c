@@ -8,14 +8,14 @@
 #include "types/lock.h"
 
 /*
- * Whether the caller asks for what it already holds. A returning call does not, if
+ * Whether the caller asks for what it already holds. A restarted call does not, if
  * it is its process that holds: a sibling thread was served while it was away, and it
  * goes on waiting just as if it had stayed.
  */
 bool ksync_lock_relocks(const struct ksync_waiter *waiter)
 {
 	return waiter->hold->count &&
-	       !((waiter->wait->flags & KSYNC_RETURNING) && ksync_is_process(waiter->hold->owner));
+	       !((waiter->wait->flags & KSYNC_RESTARTED) && ksync_is_process(waiter->hold->owner));
 }
 
 int ksync_lock_prepare(struct ksync_waiter *waiter)

@@ -20,7 +20,7 @@ void ksync_mutex_grant(struct ksync_waiter *waiter)
 /* Whether the thread is inside the mutex by @hold. A process's hold may be a sibling's doing. */
 bool ksync_mutex_taken_by(const struct ksync_hold *hold, const struct ksync_owner *thread)
 {
-	lockdep_assert_held(&hold->obj->lock);
+	ksync_assert_locked(hold->obj);
 	if (hold->owner == thread->process)
 		return hold->count && ksync_mutex(hold->obj)->taker == thread->token;
 	return hold->count && hold->owner == thread;
@@ -31,7 +31,7 @@ int ksync_reacquire_prepare(struct ksync_reacquire *reacquire, struct ksync_hold
 {
 	struct ksync_object *obj = hold->obj;
 
-	lockdep_assert_held(&obj->lock);
+	ksync_assert_locked(obj);
 	ksync_blocking_init(&reacquire->blocking, KSYNC_UNREFUSABLE | KSYNC_UNCHARGED, 0);
 	if (obj->worth_spinning)
 		reacquire->blocking.activity = KSYNC_ROUSED;
@@ -47,7 +47,7 @@ void ksync_reacquire_park(struct ksync_reacquire *reacquire)
 {
 	struct ksync_object *obj = reacquire->waiter.obj;
 
-	lockdep_assert_held(&obj->lock);
+	ksync_assert_locked(obj);
 	ksync_wait_announce(&reacquire->blocking.wait);
 	list_add_tail(&reacquire->parked_link, &ksync_mutex(obj)->parked);
 }
@@ -57,7 +57,7 @@ bool ksync_reacquire_unpark(struct ksync_reacquire *reacquire, int prio)
 {
 	struct ksync_wait *wait = &reacquire->blocking.wait;
 
-	lockdep_assert_held(&reacquire->waiter.obj->lock);
+	ksync_assert_locked(reacquire->waiter.obj);
 	if (list_empty(&reacquire->parked_link))
 		return false;
 
@@ -73,7 +73,7 @@ bool ksync_reacquire_unpark(struct ksync_reacquire *reacquire, int prio)
 /* Gives up, parked or queued, so as to leave the kernel; unless the wait was decided first. */
 void ksync_reacquire_cancel(struct ksync_reacquire *reacquire)
 {
-	lockdep_assert_held(&reacquire->waiter.obj->lock);
+	ksync_assert_locked(reacquire->waiter.obj);
 	list_del_init(&reacquire->parked_link);
 	ksync_wait_cancel(&reacquire->blocking.wait, -ERESTARTSYS);
 }

@@ -23,6 +23,7 @@
  * @claim: the most that it will hold
  * @held: what it holds
  * @declared: the owner made this claim; otherwise it is the whole pool
+ * @let_go: the deadlock search supposes that it has released everything
  * @finished: the safety check has supposed that it runs to its end
  */
 struct claimant {
@@ -31,6 +32,7 @@ struct claimant {
 	u64 claim[KSYNC_KINDS_MAX];
 	u64 held[KSYNC_KINDS_MAX];
 	bool declared;
+	bool let_go;
 	bool finished;
 };
 
@@ -38,6 +40,8 @@ struct pool {
 	struct ksync_object obj;
 	struct ksync_kind kinds[KSYNC_KINDS_MAX];
 	u64 total[KSYNC_KINDS_MAX];
+	u64 available[KSYNC_KINDS_MAX];
+	u64 supposed[KSYNC_KINDS_MAX]; /* what would be available, for the deadlock search */
 	struct list_head claimants;
 	unsigned int nr_claimants;
 };
@@ -115,19 +119,18 @@ static bool within_remaining_claim(const struct pool *pool, const struct claiman
 	return true;
 }
 
-/* Finds what is free under @load, and marks the holders that it leaves out as finished. */
-static void find_available(const struct pool *pool, const struct ksync_usage *usage,
-			   u64 *available)
+static void pool_suppose(struct ksync_object *obj, struct ksync_what_if *what_if)
 {
+	struct pool *pool = pool_of(obj);
 	struct ksync_hold *hold;
 
-	memcpy(available, pool->total, sizeof(pool->total));
-	list_for_each_entry(hold, &pool->obj.holders, holder_link) {
+	memcpy(pool->supposed, pool->available, sizeof(pool->supposed));
+	list_for_each_entry(hold, &obj->holders, holder_link) {
 		struct claimant *claimant = claimant_of(hold);
 
-		claimant->finished = usage->counts && !usage->counts(hold);
-		if (!claimant->finished)
-			subtract(pool, available, claimant->held);
+		claimant->let_go = !what_if->keeps(what_if, hold);
+		if (claimant->let_go)
+			add(pool, pool->supposed, claimant->held);
 	}
 }
 
@@ -136,13 +139,16 @@ static void find_available(const struct pool *pool, const struct ksync_usage *us
  * can still finish: that frees at least as much as there is now. @available has
  * the request taken out, and is used up.
  */
-static bool stays_safe(const struct pool *pool, const struct ksync_waiter *waiter, u64 *available)
+static bool stays_safe(const struct pool *pool, const struct ksync_waiter *waiter,
+		       struct ksync_what_if *what_if, u64 *available)
 {
 	struct claimant *own = claimant_of(waiter->hold);
 	u64 need[KSYNC_KINDS_MAX];
 	struct ksync_hold *hold;
 	bool progress = true;
 
+	list_for_each_entry(hold, &pool->obj.holders, holder_link)
+		claimant_of(hold)->finished = what_if && claimant_of(hold)->let_go;
 	memcpy(need, own->claim, sizeof(need));
 	subtract(pool, need, waiter->amounts);
 	if (waiter->hold->count && !own->finished)
@@ -160,6 +166,8 @@ static bool stays_safe(const struct pool *pool, const struct ksync_waiter *waite
 			claimant->finished = true;
 			progress = true;
 		}
+		if (what_if)
+			what_if->budget -= pool->obj.nr_holders / 8;
 		cond_resched();
 	}
 	return within(pool, need, available);
@@ -172,11 +180,13 @@ static enum verdict judge(const struct ksync_waiter *waiter, const struct ksync_
 	const struct pool *pool = pool_of(waiter->obj);
 	u64 available[KSYNC_KINDS_MAX];
 
-	find_available(pool, usage, available);
+	memcpy(available, usage->what_if ? pool->supposed : pool->available, sizeof(available));
 	if (!within(pool, waiter->amounts, available))
 		return UNAVAILABLE;
+	if (!avoids_deadlock(pool))
+		return GRANTABLE;
 	subtract(pool, available, waiter->amounts);
-	return !avoids_deadlock(pool) || stays_safe(pool, waiter, available) ? GRANTABLE : UNSAFE;
+	return stays_safe(pool, waiter, usage->what_if, available) ? GRANTABLE : UNSAFE;
 }
 
 /* Checked at each turn, as another thread of the process may have used the claim up. */
@@ -270,7 +280,10 @@ static int pool_prepare(struct ksync_waiter *waiter)
 
 static void pool_grant(struct ksync_waiter *waiter)
 {
-	add(pool_of(waiter->obj), claimant_of(waiter->hold)->held, waiter->amounts);
+	struct pool *pool = pool_of(waiter->obj);
+
+	subtract(pool, pool->available, waiter->amounts);
+	add(pool, claimant_of(waiter->hold)->held, waiter->amounts);
 	ksync_hold_set(waiter->hold, KSYNC_WHAT_RESOURCES, 1);
 	update_listing(claimant_of(waiter->hold), true);
 }
@@ -278,13 +291,14 @@ static void pool_grant(struct ksync_waiter *waiter)
 static int pool_release(struct ksync_object *obj, struct ksync_hold *hold, u32 count,
 			const u64 *amounts)
 {
-	const struct pool *pool = pool_of(obj);
+	struct pool *pool = pool_of(obj);
 	u64 *held = claimant_of(hold)->held;
 
 	if (amounts && is_nothing(pool, amounts))
 		return -EINVAL;
 	if (amounts && !within(pool, amounts, held))
 		return -EPERM;
+	add(pool, pool->available, amounts ?: held);
 	subtract(pool, held, amounts ?: held);
 	ksync_hold_release(hold, is_nothing(pool, held));
 	update_listing(claimant_of(hold), hold->count);
@@ -293,23 +307,34 @@ static int pool_release(struct ksync_object *obj, struct ksync_hold *hold, u32 c
 
 static void pool_evict(struct ksync_hold *hold, bool abandons)
 {
+	struct pool *pool = pool_of(hold->obj);
+
+	add(pool, pool->available, claimant_of(hold)->held);
 	memset(claimant_of(hold)->held, 0, sizeof(claimant_of(hold)->held));
 	update_listing(claimant_of(hold), false);
 }
 
-static int change_claim(struct pool *pool, struct ksync_owner *owner, const u64 *claim)
+static bool waits_by(const struct ksync_hold *hold)
 {
-	struct ksync_hold *hold = ksync_hold_get(&pool->obj, owner);
-	struct ksync_waiter *waiter;
+	const struct ksync_waiter *waiter;
+
+	list_for_each_entry(waiter, &hold->obj->queue, link) {
+		if (waiter->hold == hold)
+			return true;
+	}
+	return false;
+}
+
+static int change_claim(struct pool *pool, struct ksync_owner *thread, bool for_process,
+			const u64 *claim)
+{
+	struct ksync_hold *hold = ksync_hold_get(&pool->obj, thread, for_process);
 
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
-	if (hold->count)
+	/* The calling thread cannot be waiting, but another of its process can. */
+	if (hold->count || (for_process && waits_by(hold)))
 		return -EBUSY;
-	list_for_each_entry(waiter, &pool->obj.queue, link) {
-		if (waiter->hold == hold)
-			return -EBUSY;
-	}
 	if (claim)
 		return set_claim(pool, hold, claim);
 	withdraw_claim(hold);
@@ -342,8 +367,7 @@ static int claim_ioctl(struct ksync_object *obj, struct ksync_args uargs)
 
 	ksync_object_lock(obj);
 	ksync_holds_end_dead(obj);
-	err = change_claim(pool, args.flags & KSYNC_PROCESS ? thread->process : thread,
-			   args.amounts ? claim : NULL);
+	err = change_claim(pool, thread, args.flags & KSYNC_PROCESS, args.amounts ? claim : NULL);
 	ksync_object_unlock(obj);
 	return err;
 }
@@ -376,7 +400,7 @@ static void pool_describe(struct ksync_object *obj, struct ksync_info *info)
 	struct pool *pool = pool_of(obj);
 	u64 available[KSYNC_KINDS_MAX];
 
-	find_available(pool, &obj->usage, available);
+	memcpy(available, pool->available, sizeof(available));
 	memcpy(info->available, available, sizeof(available));
 	memcpy(info->kinds, pool->kinds, sizeof(pool->kinds));
 	info->nr_holders = pool->nr_claimants;
@@ -453,6 +477,7 @@ static int pool_init(struct ksync_object *obj, const struct ksync_kind *kinds)
 			return -EINVAL;
 		pool->kinds[kind] = kinds[kind];
 		pool->total[kind] = kinds[kind].total;
+		pool->available[kind] = kinds[kind].total;
 	}
 	INIT_LIST_HEAD(&pool->claimants);
 	return 0;
@@ -475,6 +500,7 @@ const struct ksync_type_ops ksync_pool_ops = {
 	.matches = pool_matches,
 	.prepare = pool_prepare,
 	.admits = pool_admits,
+	.suppose = pool_suppose,
 	.grant = pool_grant,
 	.release = pool_release,
 	.evict = pool_evict,

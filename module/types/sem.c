@@ -48,7 +48,7 @@ static int plain_prepare(struct ksync_waiter *waiter)
 /* Any thread that runs might post, so to the deadlock search a request always fits. */
 static int plain_admits(const struct ksync_waiter *waiter, const struct ksync_usage *usage)
 {
-	return usage->counts || waiter->count <= plain(waiter->obj)->value ? 0 : -EAGAIN;
+	return usage->what_if || waiter->count <= plain(waiter->obj)->value ? 0 : -EAGAIN;
 }
 
 static void plain_grant(struct ksync_waiter *waiter)

@@ -219,6 +219,21 @@ TEST(a_favoured_writer_does_not_hide_a_later_wait_for_several)
 	EXPECT_EQ(0, queue_position(lock, reader->tid));
 }
 
+/* Had the first stayed in both queues, it is the holder's request that would have been refused. */
+TEST(a_cycle_that_a_return_closes_is_refused_to_the_last_arrival)
+{
+	struct ksync *a = closed_gate(&mutex_gate), *b = NEW_OBJECT(KSYNC_MUTEX);
+	struct actor *first = actor_process(), *holder = actor_process();
+
+	ASSERT_EQ(0, ASK(holder, op_acquire, b));
+	ASSERT_TRUE(BLOCKS(first, op_acquire_all, a, .arg = ITEMS(ITEM(b), ITEM(a))));
+	actor_stop(first);
+	ASSERT_TRUE(BLOCKS(holder, op_acquire, a));
+	actor_signal(first, SIGCONT);
+	EXPECT_EQ(-EDEADLK, actor_result(holder));
+	EXPECT_TRUE(actor_queued(first, a));
+}
+
 TEST(a_pool_request_has_its_place)
 {
 	struct ksync *pool = NEW_POOL(KSYNC_NO_AVOIDANCE, 1);

@@ -177,12 +177,6 @@ TEST(victims_are_remembered_by_command_name)
 	}
 }
 
-static long op_become(const struct call *call)
-{
-	become_user(call->n);
-	return 0;
-}
-
 static struct actor *process_of(uid_t uid)
 {
 	struct actor *actor = actor_process();

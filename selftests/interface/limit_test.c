@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* Limits for each user, and memory charged to the cgroup. */
+#include <sched.h>
 #include <sys/stat.h>
 
+#include "compound.h"
+#include "deadlock.h"
 #include "harness.h"
+#include "trap.h"
 
 #define PARAMETERS	"/sys/module/ksync/parameters/"
 #define CGROUPS		"/sys/fs/cgroup/"
@@ -74,12 +78,6 @@ TEST_F(limit, buffer_bytes)
 	ASSERT_EQ(0, try_open(NULL, 0, &over_half));
 }
 
-static long op_become(const struct call *call)
-{
-	become_user(call->n);
-	return 0;
-}
-
 static struct actor *actor_of(uid_t uid)
 {
 	struct actor *actor = actor_process();
@@ -105,6 +103,117 @@ TEST_F(limit, waiters)
 	ASSERT_TRUE(BLOCKS(third, op_acquire, sem));
 	actor_kill(second);
 	ASSERT_TRUE(BLOCKS(first, op_acquire, sem));
+}
+
+TEST_F(limit, follows_a_thread_that_changes_user)
+{
+	struct ksync *sem = NEW_OBJECT(KSYNC_SEM), *lock = NEW_OBJECT(KSYNC_MUTEX);
+	struct actor *daemon = actor_process();
+
+	lower(self, "max_waiters", 1);
+	ASSERT_EQ(0, ASK(daemon, op_acquire, lock));
+	ASSERT_EQ(0, ASK(daemon, op_become, NULL, .n = ALICE));
+	ASSERT_TRUE(BLOCKS(daemon, op_acquire, sem));
+	EXPECT_TRUE(BLOCKS(actor_process(), op_acquire, sem));
+	EXPECT_EQ(-EDQUOT, ASK(actor_of(ALICE), op_acquire, sem));
+}
+
+static long op_unshare_users(const struct call *call)
+{
+	return unshare(CLONE_NEWUSER) ? -errno : 0;
+}
+
+static long op_create_as(const struct call *call)
+{
+	struct ksync *obj;
+
+	MUST(setresuid(call->n, call->n, 0));
+	return ksync_open(&obj, NULL, 0, NULL);
+}
+
+TEST_F(limit, subordinate_uids_share_their_owners)
+{
+	struct actor *rootless = actor_of(ALICE);
+
+	if (ASK(rootless, op_unshare_users, NULL))
+		SKIP(return, "needs unprivileged user namespaces");
+	lower(self, "max_objects", 1);
+	ASSERT_EQ(0, write_text(format("/proc/%d/uid_map", rootless->pid), "0 %d 1\n1 %d 1\n",
+				ALICE, BOB));
+	ASSERT_EQ(0, write_text(format("/proc/%d/gid_map", rootless->pid), "0 %d 1\n", ALICE));
+	EXPECT_EQ(0, ASK(rootless, op_create_as, NULL, .n = 0));
+	EXPECT_EQ(-EDQUOT, ASK(rootless, op_create_as, NULL, .n = 1));
+}
+
+#define MSG_SIZE (64 * 1024)
+
+static long op_put_from_trap(const struct call *call)
+{
+	const struct trap *trap = call->arg;
+
+	return ksync_put(call->obj, trap->page, 1, NULL);
+}
+
+TEST_F(limit, messages_behind_a_stalled_producer)
+{
+	static const char msg[MSG_SIZE];
+	struct ksync *buf = NEW_OBJECT(KSYNC_BUFFER, .capacity = 64, .msg_size = MSG_SIZE);
+	struct actor *producer = actor_thread();
+	struct trap trap;
+	int nr_put = 0;
+
+	if (trap_set(&trap))
+		SKIP(return, "needs userfaultfd");
+	START(producer, op_put_from_trap, buf, .arg = &trap);
+	trap_await(&trap);
+
+	lower(self, "max_buffer_bytes", MIB);
+	switch_user(ALICE, ALICE);
+	while (!ksync_tryput(buf, msg, sizeof(msg)))
+		nr_put++;
+	EXPECT_EQ(-EDQUOT, ksync_tryput(buf, msg, sizeof(msg)));
+	EXPECT_EQ(MIB / MSG_SIZE - 1, nr_put);
+	switch_user(0, 0);
+}
+
+TEST_F(limit, a_dropped_search_is_counted)
+{
+	const struct crossing c = start_crossing(NEW_OBJECT(KSYNC_MUTEX), NEW_OBJECT(KSYNC_MUTEX));
+
+	lower(self, "max_search_steps", 2);
+	ASSERT_TRUE(WAITS(c.holds_b, op_acquire, c.a));
+	EXPECT_EQ(1, info_of(c.a).stats.searches_dropped);
+	EXPECT_NE(NULL, strstr(read_text("/sys/kernel/debug/ksync/objects"), " searches_dropped="));
+}
+
+static pthread_barrier_t used_up;
+
+static void *take_one_then_another(void *pool)
+{
+	const uint64_t one = 1;
+
+	MUST(ksync_pool_request(pool, &one, 0, NULL));
+	pthread_barrier_wait(&used_up);
+	ksync_pool_request(pool, &one, 0, NULL);
+	return NULL;
+}
+
+TEST_F(limit, a_crowded_pool_is_still_searched)
+{
+	const unsigned int crowd = 1000 / slowdown();
+	struct ksync *pool = NEW_POOL(KSYNC_NO_AVOIDANCE, crowd + 1);
+	pthread_attr_t small;
+	pthread_t thread;
+
+	pthread_barrier_init(&used_up, NULL, crowd);
+	pthread_attr_init(&small);
+	pthread_attr_setstacksize(&small, 256 * 1024);
+	ASSERT_EQ(0, RUN(op_request, pool, .arg = AMOUNTS(1)));
+	for (unsigned int i = 0; i < crowd; i++)
+		ASSERT_EQ(0, pthread_create(&thread, &small, take_one_then_another, pool));
+	ASSERT_TRUE(await_waiters(pool, crowd));
+	EXPECT_EQ(-EDEADLK, RUN(op_request, pool, .arg = AMOUNTS(1), .deadline_ns = after_ms(60000)));
+	EXPECT_EQ(0, info_of(pool).stats.searches_dropped);
 }
 
 TEST_F(limit, seats)

@@ -15,7 +15,7 @@ struct monitor {
 
 static struct monitor new_monitor(void)
 {
-	struct monitor monitor = { NEW_OBJECT(KSYNC_MUTEX), NEW_OBJECT(KSYNC_COND) };
+	struct monitor monitor = { .mutex = NEW_OBJECT(KSYNC_MUTEX), .cond = NEW_OBJECT(KSYNC_COND) };
 
 	monitor.first = actor_process();
 	monitor.second = actor_process();
@@ -201,6 +201,26 @@ TEST(a_handler_costs_a_waiter_no_place)
 	ASSERT_TRUE(EVENTUALLY(m.first->signals == 1));
 	ASSERT_TRUE(actor_queued(m.first, m.cond));
 	EXPECT_EQ(0, queue_position(m.cond, m.first->tid));
+}
+
+/* Were the signal passed to its own sender, who now waits too, both would sleep for ever. */
+TEST(a_signal_is_not_passed_to_a_later_waiter)
+{
+	const struct monitor m = new_monitor();
+	struct actor *holder = actor_process();
+
+	ASSERT_TRUE(enters_and_waits(&m, m.first, 0));
+	ASSERT_EQ(0, ASK(m.second, op_acquire, m.mutex));
+	/* This one keeps the first in the mutex's queue after the second has let go. */
+	ASSERT_TRUE(BLOCKS(holder, op_acquire, m.mutex));
+	ASSERT_EQ(0, ksync_cond_signal(m.cond));
+	ASSERT_TRUE(BLOCKS(m.second, op_cond_wait, m.cond, .other = m.mutex));
+	ASSERT_EQ(0, actor_result(holder));
+	actor_stop(m.first);
+	EXPECT_EQ(1, ksync_cond_waiters(m.cond));
+	actor_signal(m.first, SIGCONT);
+	ASSERT_EQ(0, ASK(holder, op_release, m.mutex));
+	EXPECT_EQ(0, actor_result(m.first));
 }
 
 TEST(retaking_a_mutex_out_of_rank_is_refused_beforehand)

@@ -109,6 +109,12 @@ static int library_acquire(const struct call *call)
 	return ksync_acquire(obj, n, call->flags, deadline);
 }
 
+long op_become(const struct call *call)
+{
+	become_user(call->n);
+	return 0;
+}
+
 long op_acquire(const struct call *call)
 {
 	const struct ksync_acquire_args args = {

@@ -74,6 +74,9 @@ const struct timespec *call_deadline(const struct call *call, struct timespec *s
 /* The call's flags as an ioctl wants them. */
 unsigned int call_ioctl_flags(const struct call *call);
 
+/* become_user(n). */
+long op_become(const struct call *call);
+
 /* Locks and semaphores. */
 long op_acquire(const struct call *call);
 long op_release(const struct call *call);

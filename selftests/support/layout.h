@@ -92,6 +92,7 @@ OFFSET(stats, wait_max_ns, 48);
 OFFSET(stats, spins, 56);
 OFFSET(stats, overtaken_max, 64);
 OFFSET(stats, histogram, 72);
+OFFSET(stats, searches_dropped, 264);
 
 SIZE(info, 1568);
 OFFSET(info, state, 8);

@@ -42,7 +42,7 @@ static void store(struct ksync_object *obj, struct ksync_transfer *put)
 
 	/* A producer that was interrupted on the fast path may still write to the next cell. */
 	if (ksync_page_mid_update(obj)) {
-		ksync_ring_append(ring, put->message);
+		ksync_ring_append(ring, put->message, put->waiter.wait->thread->quota);
 		put->message = NULL;
 		return;
 	}

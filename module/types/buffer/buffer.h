@@ -70,7 +70,7 @@ static inline void ksync_buffer_notify(struct ksync_object *obj, __poll_t events
 {
 	struct ksync_buffer *buffer = ksync_buffer(obj);
 
-	lockdep_assert_held(&obj->lock);
+	ksync_assert_locked(obj);
 	/*
 	 * This needs no barrier: a poller joins the list, and then takes our lock
 	 * to look. So either we see it here, or it sees our change.

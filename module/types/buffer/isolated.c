@@ -22,7 +22,7 @@
  */
 static int miss(struct ksync_object *obj, u64 words)
 {
-	return !(words & KSYNC_WORD_SLOW) || mutex_is_locked(&obj->lock) ? -EAGAIN : -EBUSY;
+	return !(words & KSYNC_WORD_SLOW) || mutex_is_locked(&obj->lock.plain) ? -EAGAIN : -EBUSY;
 }
 
 static int try_put(struct ksync_buffer *buffer, const struct ksync_user_message *msg)

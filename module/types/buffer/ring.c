@@ -23,10 +23,8 @@ struct ksync_message *ksync_message_alloc(u32 room)
 	size_t size = struct_size(message, data, room);
 
 	message = kvmalloc(size, GFP_KERNEL_ACCOUNT | (size > PAGE_SIZE ? __GFP_RETRY_MAYFAIL : 0));
-	if (message) {
-		message->quota = NULL;
+	if (message)
 		message->size = size;
-	}
 	return message;
 }
 
@@ -59,8 +57,7 @@ static void unlist(struct ksync_ring *ring, struct ksync_message *message)
 {
 	list_del(&message->link);
 	ring->nr_listed--;
-	if (message->quota)
-		ksync_quota_refund(message->quota, KSYNC_BYTES, message->size);
+	ksync_quota_refund(message->quota, KSYNC_BYTES, message->size);
 	ksync_quota_put(message->quota);
 	kvfree(message);
 }
@@ -102,21 +99,32 @@ void ksync_ring_pop(struct ksync_ring *ring)
 	}
 }
 
-/* Takes over @message, as the oldest. That can go beyond the capacity, so it is charged. */
-void ksync_ring_return(struct ksync_ring *ring, struct ksync_message *message,
-		       struct ksync_quota *quota)
+/*
+ * A listed message takes memory beyond the cells. It cannot be refused by now, but
+ * while its user is over the limit, no further transfer of theirs gets a message.
+ */
+static void take_over(struct ksync_ring *ring, struct ksync_message *message,
+		      struct ksync_quota *quota)
 {
 	message->quota = ksync_quota_get(quota);
 	ksync_quota_force(quota, KSYNC_BYTES, message->size);
-	list_add(&message->link, &ring->returned);
 	ring->nr_listed++;
 }
 
-/* Takes over @message, as the newest. */
-void ksync_ring_append(struct ksync_ring *ring, struct ksync_message *message)
+/* Takes over @message, as the oldest. */
+void ksync_ring_return(struct ksync_ring *ring, struct ksync_message *message,
+		       struct ksync_quota *quota)
 {
+	take_over(ring, message, quota);
+	list_add(&message->link, &ring->returned);
+}
+
+/* Takes over @message, as the newest. */
+void ksync_ring_append(struct ksync_ring *ring, struct ksync_message *message,
+		       struct ksync_quota *quota)
+{
+	take_over(ring, message, quota);
 	list_add_tail(&message->link, &ring->overflow);
-	ring->nr_listed++;
 }
 
 static struct ksync_cell *tail_cell(const struct ksync_ring *ring)

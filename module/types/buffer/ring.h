@@ -6,7 +6,7 @@
 #include <linux/ksync_page.h>
 #include <linux/list.h>
 
-/* A message outside the cells. One that was returned is charged to @quota. */
+/* A message outside the cells. While a ring has it, it is charged to @quota. */
 struct ksync_message {
 	struct list_head link;
 	struct ksync_quota *quota;
@@ -65,7 +65,8 @@ void ksync_ring_return(struct ksync_ring *ring, struct ksync_message *message,
 		       struct ksync_quota *quota);
 struct ksync_cell *ksync_ring_reserve(struct ksync_ring *ring);
 void ksync_ring_commit(struct ksync_ring *ring, struct ksync_cell *cell, u32 len);
-void ksync_ring_append(struct ksync_ring *ring, struct ksync_message *message);
+void ksync_ring_append(struct ksync_ring *ring, struct ksync_message *message,
+		       struct ksync_quota *quota);
 void ksync_ring_absorb(struct ksync_ring *ring);
 
 #endif /* _KSYNC_TYPES_BUFFER_RING_H */

@@ -16,7 +16,7 @@ static int cond_init(struct ksync_object *obj, const struct ksync_kind *kinds)
 	/* A condition is locked before its mutex, so lockdep must tell them apart. */
 	static struct lock_class_key cond_lock_class;
 
-	lockdep_set_class(&obj->lock, &cond_lock_class);
+	ksync_set_lock_class(obj, &cond_lock_class, "ksync_cond");
 	return 0;
 }
 
@@ -54,6 +54,7 @@ const struct ksync_type_ops ksync_cond_ops = {
 	.type = KSYNC_COND,
 	.name = "cond",
 	.size = sizeof(struct ksync_cond),
+	.realtime = true,
 	.owner_extension = &ksync_restarts,
 	.init = cond_init,
 	.admits = cond_admits,

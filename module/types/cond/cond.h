@@ -3,12 +3,23 @@
 #ifndef _KSYNC_TYPES_COND_COND_H
 #define _KSYNC_TYPES_COND_COND_H
 
-#include "types/mutex.h"
+#include "types/cond/restart.h"
+
+/**
+ * struct ksync_signal - a signal to a condition
+ * @how: KSYNC_SIGNAL_*
+ * @last_arrival: it is for waits that had arrived by this one. That matters once it is
+ *	passed on: a later waiter, perhaps its own sender, would swallow it.
+ */
+struct ksync_signal {
+	unsigned int how;
+	u64 last_arrival;
+};
 
 /**
  * struct ksync_cond - a condition
  * @obj: the object, whose lock guards the rest. It is taken before the mutex's.
- * @how: the KSYNC_SIGNAL_* that is being sent
+ * @sending: the signal that is being sent
  * @nr_unheard: counts broadcasts, and signals that found no waiter. A wait that
  *	the kernel restarts does not test its caller's predicate again, so it
  *	compares this count to learn whether it missed one.
@@ -18,7 +29,7 @@
  */
 struct ksync_cond {
 	struct ksync_object obj;
-	unsigned int how;
+	struct ksync_signal sending;
 	u32 nr_unheard;
 	u32 nr_unheard_handoffs;
 	bool waiter_away;
@@ -29,13 +40,15 @@ struct ksync_cond {
  * @signal_wait: its wait for a signal. A signal only unparks @reacquire.
  * @on_cond: the request of @signal_wait
  * @reacquire: its wait for the mutex, on which it sleeps
- * @how: the KSYNC_SIGNAL_* that it got
+ * @got: the signal that it got
+ * @restart: what its call needs to know if it is restarted
  */
 struct ksync_cond_waiter {
 	struct ksync_wait signal_wait;
 	struct ksync_waiter on_cond;
 	struct ksync_reacquire reacquire;
-	unsigned int how;
+	struct ksync_signal got;
+	struct ksync_restart restart;
 };
 
 static inline struct ksync_cond *ksync_cond(struct ksync_object *obj)
@@ -58,8 +71,8 @@ struct file *ksync_monitor_fget(int mutex_fd);
 int ksync_monitor_lock(struct ksync_object *cond, struct ksync_object *mutex);
 void ksync_monitor_unlock(struct ksync_object *cond, struct ksync_object *mutex);
 void ksync_cond_grant(struct ksync_waiter *waiter);
-void ksync_signal_and_continue(struct ksync_object *cond, unsigned int how);
-void ksync_signal_send(struct ksync_object *obj, unsigned int how);
+void ksync_signal_and_continue(struct ksync_object *cond, struct ksync_signal signal);
+void ksync_signal_send(struct ksync_object *obj, struct ksync_signal signal);
 int ksync_cond_signal(struct ksync_object *cond, struct ksync_args uargs);
 
 /* In wait.c. */

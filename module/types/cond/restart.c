@@ -6,6 +6,9 @@
  * leaves itself a record of how far it had got. Only the thread touches its records.
  */
 
+#include <linux/ptrace.h>
+#include <linux/sched/task_stack.h>
+
 #include "core/signals.h"
 #include "types/cond/restart.h"
 
@@ -32,6 +35,7 @@ void ksync_restart_save(struct ksync_owner *thread, const struct ksync_restart *
 		used++;
 	memmove(&records[1], &records[0], used * sizeof(*records));
 	records[0] = *restart;
+	records[0].user_sp = current_user_stack_pointer();
 }
 
 /*
@@ -51,7 +55,8 @@ struct ksync_hold *ksync_restart_take(struct ksync_object *cond, struct ksync_ob
 		return ERR_PTR(-ENOMEM);
 	for (record = records_of(thread); record < records_of(thread) + MAX_NESTING; record++) {
 		if (record->cond == cond->id && record->mutex == mutex->id &&
-		    record->signaller == signaller) {
+		    record->signaller == signaller &&
+		    record->user_sp == current_user_stack_pointer()) {
 			swap(*restart, *record);
 			break;
 		}
@@ -65,7 +70,7 @@ struct ksync_hold *ksync_restart_take(struct ksync_object *cond, struct ksync_ob
 		*restart = (struct ksync_restart){};
 		return hold;
 	}
-	return ksync_hold_get(mutex, restart->process ? thread->process : thread);
+	return ksync_hold_get(mutex, thread, restart->process);
 }
 
 /* Queues for the mutex, in the place that the first attempt had there if any. It is locked. */

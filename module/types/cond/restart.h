@@ -9,18 +9,20 @@
  * struct ksync_restart - what a restarted call needs to know of its first attempt
  * @cond: id of its condition, or 0 if the record is not in use
  * @mutex: id of its mutex
+ * @user_sp: the caller's stack pointer, which tells its restart from a handler's call
  * @signaller: it is a signal-and-wait, which has sent its signal
  * @owed: the thread left without the mutex
  * @process: the mutex is a process hold
  * @result: what to return once it has the mutex; or 0, to go on as before
- * @nr_unheard: the condition's count when the thread began to listen
+ * @nr_unheard: the condition's count when the thread left its queue
  * @nr_unheard_handoffs: likewise
- * @nr_abandons: the mutex's count then
+ * @nr_abandons: the mutex's count when the thread let go of it
  * @arrival: its place in the mutex's queue, or 0
  */
 struct ksync_restart {
 	u32 cond;
 	u32 mutex;
+	unsigned long user_sp;
 	bool signaller;
 	bool owed;
 	bool process;

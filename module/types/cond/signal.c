@@ -12,7 +12,6 @@
 #include "core/hooks.h"
 #include "core/locking.h"
 #include "types/cond/cond.h"
-#include "types/cond/restart.h"
 
 /* The mutex that the waiters use, or NULL if there are none. */
 static struct ksync_object *waiters_mutex(struct ksync_object *cond)
@@ -54,10 +53,10 @@ void ksync_monitor_unlock(struct ksync_object *cond, struct ksync_object *mutex)
 void ksync_cond_grant(struct ksync_waiter *waiter)
 {
 	struct ksync_reacquire *reacquire = &ksync_cond_waiter(waiter)->reacquire;
-	unsigned int how = ksync_cond(waiter->obj)->how;
-	int prio = ksync_signal_hands_over(how) ? KSYNC_PRIO_HANDOFF : KSYNC_PRIO_NORMAL;
+	struct ksync_signal signal = ksync_cond(waiter->obj)->sending;
+	int prio = ksync_signal_hands_over(signal.how) ? KSYNC_PRIO_HANDOFF : KSYNC_PRIO_NORMAL;
 
-	ksync_cond_waiter(waiter)->how = how;
+	ksync_cond_waiter(waiter)->got = signal;
 	/* A waiter whose deadline has passed is in the mutex's queue already. */
 	if (!ksync_reacquire_unpark(reacquire, prio) && ksync_waiter_queued(&reacquire->waiter) &&
 	    prio < 0)
@@ -65,42 +64,50 @@ void ksync_cond_grant(struct ksync_waiter *waiter)
 }
 
 /* Needs the condition locked, and its waiters' mutex. */
-void ksync_signal_send(struct ksync_object *obj, unsigned int how)
+void ksync_signal_send(struct ksync_object *obj, struct ksync_signal signal)
 {
 	struct ksync_cond *cond = ksync_cond(obj);
 
-	cond->how = how;
+	signal.last_arrival = min(signal.last_arrival, ksync_last_serial());
+	cond->sending = signal;
 	while (obj->nr_waiters) {
 		struct ksync_waiter *head = ksync_queue_head(obj);
 		struct ksync_wait *for_mutex = &ksync_cond_waiter(head)->reacquire.blocking.wait;
 
+		if (head->wait->arrival > signal.last_arrival)
+			break;
 		/* One whose wait for the mutex has failed is on its way out of the kernel. */
 		if (!ksync_wait_undecided(for_mutex) && for_mutex->result < 0)
 			ksync_waiter_refuse(head, -ERESTARTSYS);
-		if (ksync_waiter_serve(head) && how != KSYNC_SIGNAL_BROADCAST)
+		if (ksync_waiter_serve(head) && signal.how != KSYNC_SIGNAL_BROADCAST)
 			return;
 		cond_resched();
 	}
 	cond->nr_unheard++;
-	cond->nr_unheard_handoffs += ksync_signal_hands_over(how);
+	cond->nr_unheard_handoffs += ksync_signal_hands_over(signal.how);
 	cond->waiter_away = false;
 }
 
-void ksync_signal_and_continue(struct ksync_object *cond, unsigned int how)
+void ksync_signal_and_continue(struct ksync_object *cond, struct ksync_signal signal)
 {
 	struct ksync_object *mutex;
 
 	ksync_object_lock(cond);
 	mutex = waiters_mutex(cond);
 	if (!mutex) {
-		ksync_signal_send(cond, how);
+		ksync_signal_send(cond, signal);
 		ksync_object_unlock(cond);
 		return;
 	}
 	ksync_object_lock(ksync_object_get(mutex));
-	ksync_signal_send(cond, how);
+	ksync_signal_send(cond, signal);
 	ksync_monitor_unlock(cond, mutex);
 	ksync_object_put(mutex);
+}
+
+static struct ksync_signal new_signal(unsigned int how)
+{
+	return (struct ksync_signal){ .how = how, .last_arrival = U64_MAX };
 }
 
 static int signal_and_leave(struct ksync_object *cond, struct ksync_object *mutex)
@@ -109,7 +116,7 @@ static int signal_and_leave(struct ksync_object *cond, struct ksync_object *mute
 	struct ksync_hold *hold = err ? ERR_PTR(err) : ksync_caller_hold(mutex);
 
 	if (!IS_ERR(hold)) {
-		ksync_signal_send(cond, KSYNC_SIGNAL_LEAVE);
+		ksync_signal_send(cond, new_signal(KSYNC_SIGNAL_LEAVE));
 		ksync_hold_release(hold, 1);
 	}
 	ksync_monitor_unlock(cond, mutex);
@@ -124,9 +131,9 @@ static int signal_and_lend(struct ksync_object *cond, struct ksync_reacquire *re
 	bool lends = cond->nr_waiters;
 
 	/* The call may end by taking the mutex, so that has to be in rank. */
-	if (!ksync_rank_allows(reacquire->blocking.wait.thread, hold->obj))
+	if (!ksync_rank_allows(reacquire->blocking.wait.thread, hold->obj, false))
 		return -ERANGE;
-	ksync_signal_send(cond, KSYNC_SIGNAL_WAIT);
+	ksync_signal_send(cond, new_signal(KSYNC_SIGNAL_WAIT));
 	if (!lends)
 		return hold->obj->abandoned ? KSYNC_ABANDONED : 0;
 	ksync_hold_release(hold, 1);
@@ -170,7 +177,7 @@ int ksync_cond_signal(struct ksync_object *cond, struct ksync_args uargs)
 	if (!ksync_signal_hands_over(args.how)) {
 		if (args.how > KSYNC_SIGNAL_BROADCAST || args.mutex)
 			return -EINVAL;
-		ksync_signal_and_continue(cond, args.how);
+		ksync_signal_and_continue(cond, new_signal(args.how));
 		return 0;
 	}
 

@@ -15,15 +15,22 @@
 #include "core/place.h"
 #include "core/signals.h"
 #include "types/cond/cond.h"
-#include "types/cond/restart.h"
 
-/* If a signaller has passed the waiter over, as about to stop or die, get it moving. */
+/* However the wait for a signal ends, the monitor is locked. */
 static void signal_wait_complete(struct ksync_wait *wait, struct ksync_waiter *decider)
 {
-	if (!decider || wait->result >= 0)
+	struct ksync_cond_waiter *cw = ksync_cond_waiter(wait->waiters);
+	struct ksync_cond *cond = ksync_cond(cw->on_cond.obj);
+
+	ksync_assert_locked(&cond->obj);
+	cw->restart.nr_unheard = cond->nr_unheard;
+	cw->restart.nr_unheard_handoffs = cond->nr_unheard_handoffs;
+	if (wait->result != -ERESTARTSYS)
 		return;
-	ksync_cond(decider->obj)->waiter_away = true;
-	ksync_reacquire_unpark(&ksync_cond_waiter(decider)->reacquire, KSYNC_PRIO_NORMAL);
+	cond->waiter_away = true;
+	/* A signaller has passed the waiter over, as about to stop or die. Get it moving. */
+	if (decider)
+		ksync_reacquire_unpark(&cw->reacquire, KSYNC_PRIO_NORMAL);
 }
 
 static const struct ksync_wait_ops signal_wait_ops = { .complete = signal_wait_complete };
@@ -80,10 +87,8 @@ static bool end_signal_wait(struct ksync_cond_waiter *cw, int reason)
 
 	if (ksync_wait_undecided(&cw->signal_wait)) {
 		ksync_monitor_lock(cond, mutex);
-		if (ksync_wait_cancel(&cw->signal_wait, err)) {
+		if (ksync_wait_cancel(&cw->signal_wait, err))
 			ksync_waiter_dequeue(&cw->on_cond);
-			ksync_cond(cond)->waiter_away |= err == -ERESTARTSYS;
-		}
 		ksync_monitor_unlock(cond, mutex);
 	}
 	return !ksync_blocking_end(&cw->signal_wait, 0);
@@ -95,21 +100,21 @@ static bool give_back_mutex(struct ksync_cond_waiter *cw, bool signalled)
 	struct ksync_object *cond = cw->on_cond.obj, *mutex = cw->reacquire.waiter.obj;
 	struct ksync_hold *hold = cw->reacquire.waiter.hold;
 	bool hands_over = !ksync_monitor_lock(cond, mutex) && signalled &&
-			  ksync_signal_hands_over(cw->how);
+			  ksync_signal_hands_over(cw->got.how);
 	bool holds = ksync_mutex_taken_by(hold, cw->signal_wait.thread);
 
 	if (holds && hands_over)
-		ksync_signal_send(cond, KSYNC_SIGNAL_LEAVE);
+		ksync_signal_send(cond, cw->got);
 	if (holds)
 		ksync_hold_release(hold, 1);
 	ksync_monitor_unlock(cond, mutex);
 	return holds && hands_over;
 }
 
-/* Leaves the kernel without the mutex. The restarted call will go on from @restart. */
-static int leave_without_mutex(struct ksync_cond_waiter *cw, struct ksync_restart *restart,
-			       bool signalled, int reason)
+/* Leaves the kernel without the mutex. The restarted call will go on from here. */
+static int leave_without_mutex(struct ksync_cond_waiter *cw, bool signalled, int reason)
 {
+	struct ksync_restart *restart = &cw->restart;
 	struct ksync_object *cond = cw->on_cond.obj;
 	struct ksync_wait *for_mutex = &cw->reacquire.blocking.wait;
 	bool passed_on = cw->reacquire.waiter.granted && give_back_mutex(cw, signalled);
@@ -120,8 +125,9 @@ static int leave_without_mutex(struct ksync_cond_waiter *cw, struct ksync_restar
 		ksync_object_lock(cond);
 		ksync_cond(cond)->waiter_away = true;
 		ksync_object_unlock(cond);
-		if (!passed_on && cw->how != KSYNC_SIGNAL_BROADCAST)
-			ksync_signal_and_continue(cond, KSYNC_SIGNAL_CONTINUE);
+		if (!passed_on && cw->got.how != KSYNC_SIGNAL_BROADCAST)
+			ksync_signal_and_continue(cond, (struct ksync_signal){
+				KSYNC_SIGNAL_CONTINUE, cw->got.last_arrival });
 	}
 	if (reason == -EINTR || reason == -ETIMEDOUT)
 		restart->result = reason;
@@ -132,18 +138,20 @@ static int leave_without_mutex(struct ksync_cond_waiter *cw, struct ksync_restar
 	return ksync_restart_call(-ERESTARTNOINTR);
 }
 
-static int wait_for_signal(struct ksync_cond_waiter *cw, struct ksync_restart *restart)
+static int wait_for_signal(struct ksync_cond_waiter *cw)
 {
 	struct ksync_wait *for_mutex = &cw->reacquire.blocking.wait;
 	int reason = sleep_until_decided(cw);
 	int locked = ksync_wait_decide(for_mutex, 0);
 	bool abandoned = locked >= 0 && ksync_reacquire_saw_abandon(&cw->reacquire);
+	unsigned int outlook;
 	bool signalled;
 
 	ksync_wait_end(for_mutex);
 	signalled = end_signal_wait(cw, abandoned ? -ECANCELED : reason ?: -ERESTARTSYS);
-	if (locked < 0 || (ksync_signal_outlook(current, NULL) & KSYNC_WILL_DIE))
-		return leave_without_mutex(cw, restart, signalled, reason);
+	outlook = ksync_signal_outlook(current, NULL);
+	if (locked < 0 || (outlook & KSYNC_WILL_DIE))
+		return leave_without_mutex(cw, signalled, reason);
 
 	if (abandoned)
 		return KSYNC_ABANDONED;
@@ -151,8 +159,11 @@ static int wait_for_signal(struct ksync_cond_waiter *cw, struct ksync_restart *r
 		return locked;
 	if (reason == -EINTR || reason == -ETIMEDOUT)
 		return reason;
+	/* No restart would come for the record, and a later call would take it for its own. */
+	if (outlook & KSYNC_WILL_INTERRUPT)
+		return -EINTR;
 	/* Handlers will run with the mutex held, and then the call is made again. */
-	ksync_restart_save(for_mutex->thread, restart);
+	ksync_restart_save(for_mutex->thread, &cw->restart);
 	return ksync_restart_call(-ERESTARTSYS);
 }
 
@@ -171,14 +182,15 @@ static bool missed_its_end(struct ksync_cond *cond, struct ksync_mutex *mutex,
 }
 
 /* Joins the condition's queue and lets go of the mutex. The monitor is locked. */
-static int start_listening(struct ksync_cond_waiter *cw, struct ksync_restart *restart)
+static int start_listening(struct ksync_cond_waiter *cw)
 {
+	struct ksync_restart *restart = &cw->restart;
 	struct ksync_cond *cond = ksync_cond(cw->on_cond.obj);
 	struct ksync_hold *hold = cw->reacquire.waiter.hold;
 	int err;
 
 	/* The wait will end by taking the mutex, so that has to be in rank. */
-	if (!restart->cond && !ksync_rank_allows(cw->reacquire.blocking.wait.thread, hold->obj))
+	if (!ksync_rank_allows(cw->reacquire.blocking.wait.thread, hold->obj, restart->cond))
 		return -ERANGE;
 	ksync_place_regain(&cw->signal_wait);
 	err = ksync_wait_enqueue(&cw->signal_wait);
@@ -194,8 +206,6 @@ static int start_listening(struct ksync_cond_waiter *cw, struct ksync_restart *r
 		.cond = cond->obj.id,
 		.mutex = hold->obj->id,
 		.process = ksync_is_process(hold->owner),
-		.nr_unheard = cond->nr_unheard,
-		.nr_unheard_handoffs = cond->nr_unheard_handoffs,
 		.nr_abandons = cw->reacquire.nr_abandons,
 	};
 	return 0;
@@ -205,35 +215,35 @@ static int wait_on(struct ksync_object *cond, struct ksync_object *mutex,
 		   struct ksync_cond_waiter *cw)
 {
 	int wrong_mutex = ksync_monitor_lock(cond, mutex);
-	struct ksync_restart restart;
+	struct ksync_restart *restart = &cw->restart;
 	struct ksync_hold *hold;
 	int ret;
 
-	hold = ksync_restart_take(cond, mutex, false, &restart);
+	hold = ksync_restart_take(cond, mutex, false, restart);
 	ret = PTR_ERR_OR_ZERO(hold) ?: ksync_reacquire_prepare(&cw->reacquire, hold);
 	if (ret) {
 		ksync_monitor_unlock(cond, mutex);
 		return ret;
 	}
 
-	if (!missed_its_end(ksync_cond(cond), ksync_mutex(mutex), &restart)) {
-		ret = wrong_mutex ?: start_listening(cw, &restart);
+	if (!missed_its_end(ksync_cond(cond), ksync_mutex(mutex), restart)) {
+		ret = wrong_mutex ?: start_listening(cw);
 		if (!ret) {
 			ksync_monitor_unlock(cond, mutex);
-			return wait_for_signal(cw, &restart);
+			return wait_for_signal(cw);
 		}
-		restart.result = ret;
-	} else if (restart.result != -EINTR) {
+		restart->result = ret;
+	} else if (restart->result != -EINTR) {
 		ksync_place_forget(cond, KSYNC_WHAT_SIGNAL);
 	}
 
 	/* The wait is over, or could not start. All that may be left is to get the mutex. */
-	if (restart.owed)
-		ksync_restart_requeue(&cw->reacquire, &restart, KSYNC_PRIO_NORMAL);
+	if (restart->owed)
+		ksync_restart_requeue(&cw->reacquire, restart, KSYNC_PRIO_NORMAL);
 	else
-		ret = restart.result ?: mutex->abandoned ? KSYNC_ABANDONED : 0;
+		ret = restart->result ?: mutex->abandoned ? KSYNC_ABANDONED : 0;
 	ksync_monitor_unlock(cond, mutex);
-	return restart.owed ? ksync_restart_reacquire(&cw->reacquire, &restart) : ret;
+	return restart->owed ? ksync_restart_reacquire(&cw->reacquire, restart) : ret;
 }
 
 int ksync_cond_wait(struct ksync_object *cond, struct ksync_args uargs)

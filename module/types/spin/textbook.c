@@ -22,7 +22,7 @@
  * @obj: the object
  * @algorithm: which
  * @vars: the algorithm's shared variables
- * @contenders: those that had to wait, in order of arrival
+ * @contenders: those that had to wait
  * @holder: the holder's number
  */
 struct textbook_lock {
@@ -39,7 +39,7 @@ struct textbook_lock {
  * @lock: the lock
  * @waiter: its request
  * @number: what the algorithm knows it by
- * @returning: it has come back to a place that the algorithm knows nothing of
+ * @returning: it has come back, or stepped aside, so the algorithm has it too far back
  * @past_doorway: it has taken the algorithm's first steps
  */
 struct contender {
@@ -60,7 +60,7 @@ static void join(struct contender *me)
 {
 	struct textbook_lock *lock = me->lock;
 
-	lockdep_assert_held(&lock->obj.lock);
+	ksync_assert_locked(&lock->obj);
 	__set_bit(me->number, lock->vars->present);
 	if (lock->algorithm->join)
 		lock->algorithm->join(lock->vars, me->number);
@@ -82,7 +82,7 @@ static bool enter(void *arg)
 
 static void depart(struct textbook_lock *lock, unsigned int number, bool inside)
 {
-	lockdep_assert_held(&lock->obj.lock);
+	ksync_assert_locked(&lock->obj);
 	if (inside)
 		lock->algorithm->leave(lock->vars, number);
 	else if (lock->algorithm->withdraw)
@@ -98,9 +98,9 @@ static bool arrived_before(const struct contender *a, const struct contender *b)
 /* No algorithm promises anything to a thread that is not through its doorway yet. */
 static void count_overtakes(struct contender *winner)
 {
-	struct contender *earlier = winner;
+	struct contender *earlier;
 
-	list_for_each_entry_continue_reverse(earlier, &winner->lock->contenders, link) {
+	list_for_each_entry(earlier, &winner->lock->contenders, link) {
 		if (READ_ONCE(earlier->past_doorway) && ksync_waiter_queued(earlier->waiter) &&
 		    arrived_before(earlier, winner))
 			ksync_waiter_overtaken(earlier->waiter, 1);
@@ -202,7 +202,7 @@ static int textbook_acquire(struct ksync_waiter *waiter)
 /* The queue must never grant. To the deadlock search it is a lock like any other. */
 static int textbook_admits(const struct ksync_waiter *waiter, const struct ksync_usage *usage)
 {
-	return usage->counts ? ksync_lock_admits(waiter, usage) : -EAGAIN;
+	return usage->what_if ? ksync_lock_admits(waiter, usage) : -EAGAIN;
 }
 
 static void textbook_evict(struct ksync_hold *hold, bool abandons)

@@ -20,8 +20,11 @@
  *
  *   EAGAIN      KSYNC_TRY was given and the call would wait
  *   ETIMEDOUT   the deadline passed
- *   EINTR       a handler without SA_RESTART ran; a restarted call queues anew
+ *   EINTR       a handler without SA_RESTART ran
  *   EDEADLK     the wait would deadlock, or KSYNC_BREAK_FAIL ended it
+ *
+ * A signal, a stop or a freezer takes a waiter out of the queue. It regains its
+ * place when the call is restarted, or repeated at once after EINTR.
  *
  * Structs have one layout for 32 and 64 bits, and carry pointers as __u64.
  * An ioctl's own struct grows at its end: its size is part of the request
@@ -35,7 +38,7 @@
 #include <linux/types.h>
 
 #define KSYNC_DEVICE		"/dev/ksync"
-#define KSYNC_ABI_VERSION	1
+#define KSYNC_ABI_VERSION	2
 
 #define KSYNC_NAME_MAX		255
 #define KSYNC_VALUE_MAX		0x7fffffff
@@ -344,13 +347,14 @@ struct ksync_io_args {
  * before it could signal.
  *
  * The mutex is held again on every return, ETIMEDOUT and EINTR too. A waiter
- * that is stopped leaves without the mutex, and its call is restarted, whatever
- * handlers ran meanwhile. If a broadcast, or a signal that nobody heard, came
- * before a restart, that returns 0; or EINTR, if the signal would have handed
- * the mutex over.
+ * that is stopped or frozen leaves without the mutex, and its call is restarted,
+ * whatever handlers ran meanwhile. If a broadcast, or a signal that nobody
+ * heard, came before a restart, that returns 0; or EINTR, if the signal would
+ * have handed the mutex over.
  *
  * EPERM: the mutex is not held. EBADF: not a handle. EINVAL: not a mutex, or
- * others wait on this condition with another.
+ * others wait on this condition with another. ERANGE: retaking the mutex would
+ * be out of rank.
  */
 struct ksync_cond_wait_args {
 	__u32 flags;
@@ -394,6 +398,8 @@ struct ksync_signal_args {
  * @overtaken_max: most times that one waiter was overtaken at the head
  * @histogram: bucket N counts waits under 2^N microseconds that no earlier
  *	bucket does; the last counts the rest
+ * @searches_dropped: deadlock searches from this object that ran out of steps or
+ *	memory, and so may have missed one. Since ABI 2.
  * @reserved: zero
  */
 struct ksync_stats {
@@ -407,7 +413,8 @@ struct ksync_stats {
 	__aligned_u64 spins;
 	__aligned_u64 overtaken_max;
 	__aligned_u64 histogram[KSYNC_HISTOGRAM_BUCKETS];
-	__aligned_u64 reserved[7];
+	__aligned_u64 searches_dropped;
+	__aligned_u64 reserved[6];
 };
 
 /* ksync_info.state */
@@ -576,7 +583,8 @@ struct ksync_explain_args {
  * @party: ksync_party.id of one of its holders or waiters
  *
  * ENOENT: no such object. ESRCH: no such waiter or holder. EPERM: the caller is
- * neither the owner nor has CAP_IPC_OWNER, or kill(2) would refuse. EBUSY: the
+ * neither the owner nor has CAP_IPC_OWNER, or kill(2) would refuse, or would
+ * ignore the signal as it does for process 1 of the caller's namespace. EBUSY: the
  * wait is part of a condition wait or signal, which cannot fail so.
  */
 struct ksync_break_args {

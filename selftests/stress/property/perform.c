@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* A step as a real call, made by an actor. */
+#include <errno.h>
 #include <string.h>
 
 #include "perform.h"
