@@ -13,8 +13,6 @@
 
 #include "torture.h"
 
-#define STALL_NS	(30 * NS_PER_S)
-
 /* Gives endless waiters the permits, messages, room and signals that nobody owes them. */
 void feed_waiters(void)
 {

@@ -9,7 +9,6 @@
 
 /* Only the supervisor reaps, so none of these can have passed to another process. */
 static pid_t pids[NR_WORKERS];
-static bool stopped[NR_WORKERS];
 
 static void start_worker(unsigned int worker)
 {
@@ -31,7 +30,6 @@ static void bury(unsigned int worker)
 	int status = reap(pids[worker]);
 
 	pids[worker] = 0;
-	stopped[worker] = false;
 	require(status == 128 + SIGKILL, "a worker ended with status %d", status);
 	arena->burials++;
 	for (unsigned int i = worker; i < NR_THREADS; i += NR_WORKERS) {
@@ -51,19 +49,6 @@ void stop_workers(void)
 			kill(pids[worker], SIGKILL);
 		pids[worker] = 0;
 	}
-}
-
-static void continue_worker(unsigned int worker)
-{
-	if (stopped[worker])
-		kill(pids[worker], SIGCONT);
-	stopped[worker] = false;
-}
-
-void continue_workers(void)
-{
-	for (unsigned int worker = 0; worker < NR_WORKERS; worker++)
-		continue_worker(worker);
 }
 
 /* Passes on a worker's failure, and reaps the children that killed workers left. */
@@ -88,6 +73,8 @@ void check_workers(void)
 static void finish_kill(unsigned int worker)
 {
 	kill(pids[worker], SIGKILL);
+	/* A process that cgroup v1 has frozen dies only when it is thawed. */
+	continue_worker(worker);
 	bury(worker);
 	tally(COUNT_KILLS);
 	start_worker(worker);
@@ -158,29 +145,21 @@ static void intervene(unsigned int object)
 	}
 }
 
-static void signal_thread(void)
-{
-	const struct record *record = &arena->records[roll(NR_THREADS)];
-	pid_t tid = record->tid;
-
-	if (tid && !tgkill(pids[worker_of(record)], tid, one_in(2) ? SIG_INTERRUPT : SIG_RESTART))
-		tally(COUNT_SIGNALS);
-}
-
 void disturb(void)
 {
-	unsigned int worker = roll(NR_WORKERS);
+	const struct record *signalled = &arena->records[roll(NR_THREADS)];
+	const struct record *victim = &arena->records[roll(NR_THREADS)];
+	unsigned int worker = worker_of(victim);
 
+	/* First, while a halted holder still keeps its queue from moving. */
+	unseat_waiters(pids);
 	if (one_in(2))
 		continue_workers();
-	signal_thread();
+	signal_thread(signalled, pids[worker_of(signalled)], one_in(2) ? SIG_INTERRUPT : SIG_RESTART);
 	if (one_in(3))
 		intervene(pick_object());
-	if (!arena->calm && one_in(3)) {
+	if (!arena->calm && one_in(3))
 		kill_worker(worker);
-	} else if (one_in(8)) {
-		kill(pids[worker], SIGSTOP);
-		stopped[worker] = true;
-		tally(COUNT_STOPS);
-	}
+	else if (one_in(5))
+		halt_thread(victim, pids[worker]);
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* What a refusal, a snapshot and the order of grants may look like. */
+/* What a refusal and a snapshot may look like. */
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -78,14 +78,6 @@ void check_refusal(unsigned int object, const struct terms *terms, long result)
 	}
 }
 
-struct record *find_record(pid_t tid)
-{
-	for (unsigned int i = 0; tid && i < NR_THREADS; i++)
-		if (arena->records[i].tid == tid)
-			return &arena->records[i];
-	return NULL;
-}
-
 /* Whether the thread may be dead, whatever its record says. */
 bool is_excused(const struct record *record)
 {
@@ -138,42 +130,4 @@ void check_snapshot(unsigned int object, const struct snapshot *snapshot)
 			"%s: a waiter was overtaken %ju times", name,
 			(uintmax_t)info->stats.overtaken_max);
 	tally(COUNT_SNAPSHOTS);
-}
-
-bool keeps_strict_order(unsigned int object)
-{
-	const struct ksync_attr *attr = &specs[object].attr;
-
-	return attr->type != KSYNC_POOL && !attr->algorithm && !attr->policy && !attr->max_bypass &&
-	       !(attr->flags & KSYNC_PRIO_INHERIT);
-}
-
-static bool was_waiting(const struct snapshot *snapshot, uint64_t id)
-{
-	for (unsigned int i = snapshot->info.nr_holders; i < snapshot->nr_parties; i++)
-		if (snapshot->parties[i].id == id)
-			return true;
-	return false;
-}
-
-/* After a grant: no wait that was queued before the request may still be going on. */
-void check_order(unsigned int object, const struct snapshot *before, uint64_t before_ns)
-{
-	struct snapshot after;
-	uint64_t span_ns;
-
-	take_snapshot(object, 0, &after);
-	span_ns = now_ns() - before_ns;
-	for (unsigned int i = after.info.nr_holders; i < after.nr_parties; i++) {
-		const struct ksync_party *waiter = &after.parties[i];
-		const struct record *record = find_record(waiter->tid);
-
-		/* The dying are passed over, and a wait for any may be over elsewhere. */
-		if (!record || is_excused(record) || record->tid != waiter->tid ||
-		    waiter->flags & KSYNC_PARTY_ANY)
-			continue;
-		require(waiter->elapsed_ns <= span_ns || !was_waiting(before, waiter->id),
-			"%s: thread %d overtook %d", specs[object].name, self->tid, waiter->tid);
-	}
-	tally(COUNT_ORDERS);
 }

@@ -273,8 +273,8 @@ static void relock(const struct request *request)
 
 static void hold_one(unsigned int object)
 {
-	bool watch_order = keeps_strict_order(object) && !held(object) && off_fast_path(6);
-	uint64_t before_ns = watch_order ? now_ns() : 0;
+	bool watch_order = keeps_strict_order(object) && !held(object) && !may_have_place(object) &&
+			   off_fast_path(6);
 	struct terms terms;
 	struct snapshot before;
 	struct request request;
@@ -296,7 +296,7 @@ static void hold_one(unsigned int object)
 	}
 	granted(&request, result);
 	if (watch_order && before.info.nr_waiters)
-		check_order(object, &before, before_ns);
+		check_grant(object, &before);
 	if (specs[object].attr.type == KSYNC_RWLOCK && off_fast_path(4))
 		change_sides(&request);
 	stay_a_while(object);

@@ -18,6 +18,8 @@
 #define ROUND_NS	NS_PER_S
 #define TICK_US		10000
 #define WATCHDOG_S	120
+#define ORDINARY_S	10	/* a run this long has to exercise everything */
+#define OVERTIME_S	120	/* and may take this much longer to, on a slow machine */
 
 struct arena *arena;
 int arena_fd;
@@ -40,6 +42,7 @@ static void create_arena(uint64_t seed)
 	map_arena();
 	arena->seed = seed;
 	arena->supervisor = getpid();
+	arena->unseating = NO_DOORMAN;
 	for (unsigned int object = 0; object < nr_objects; object++) {
 		arena->shadows[object].at_least = specs[object].attr.value;
 		arena->shadows[object].at_most = specs[object].attr.value;
@@ -68,47 +71,6 @@ static void set_tracepoints(bool on)
 	write_text(path, "%d", on);
 }
 
-static void print_counts(void)
-{
-	static const char *const labels[] = {
-		[COUNT_OPERATIONS] = "operations",
-		[COUNT_IOCTLS] = "  by plain ioctl",
-		[COUNT_HOLDS] = "holds checked for exclusion",
-		[COUNT_PROCESS_HOLDS] = "  by processes",
-		[COUNT_ALL] = "acquire-alls granted",
-		[COUNT_ANY] = "acquire-anys granted",
-		[COUNT_ORDERS] = "grants checked for order",
-		[COUNT_MESSAGES] = "messages checked",
-		[COUNT_WAKEUPS] = "condition wake-ups checked",
-		[COUNT_POLLS] = "polls",
-		[COUNT_SNAPSHOTS] = "snapshots checked",
-		[COUNT_TIMEOUTS] = "time-outs",
-		[COUNT_INTERRUPTS] = "interrupted waits",
-		[COUNT_DEADLOCKS] = "deadlocks refused",
-		[COUNT_MISRANKED] = "acquires refused for rank",
-		[COUNT_KILLS] = "kills",
-		[COUNT_THREAD_EXITS] = "thread exits while holding",
-		[COUNT_EXECS] = "execs while holding",
-		[COUNT_FORKS] = "forks while holding",
-		[COUNT_ORPHANED] = "holds recovered from the dead",
-		[COUNT_REPAIRS] = "abandoned objects repaired",
-		[COUNT_STOPS] = "stops",
-		[COUNT_SIGNALS] = "signals",
-		[COUNT_BREAKS] = "waits broken",
-		[COUNT_REVOKES] = "holds revoked",
-		[COUNT_UNLINKS] = "names unlinked",
-		[COUNT_AUDITS] = "audits",
-	};
-
-	for (unsigned int counter = 0; counter < NR_COUNTERS; counter++) {
-		uint64_t sum = 0;
-
-		for (unsigned int i = 0; i < NR_RECORDS; i++)
-			sum += arena->records[i].counts[counter];
-		printf("%12" PRIu64 "  %s\n", sum, labels[counter]);
-	}
-}
-
 static void print_verdict(void)
 {
 	printf("%s after %.0f s with seed %" PRIu64 "%s%s\n", arena->failed ? "FAILED" : "passed",
@@ -126,6 +88,7 @@ static void report(void)
 		print_debugfs("deadlocks");
 	}
 	stop_workers();
+	close_freezers();
 	unlink_scratch_names();
 	rmdir(trace_instance);
 	print_counts();
@@ -149,9 +112,16 @@ static void give_up_on_signals(void)
 		sigaction(signals[i], &action, NULL);
 }
 
+static const char *still_unexercised(void)
+{
+	return seconds >= ORDINARY_S ? find_unexercised() : NULL;
+}
+
 static bool is_done(void)
 {
-	return now_ns() - started_ns >= seconds * NS_PER_S && self->counts[COUNT_KILLS] >= kills;
+	uint64_t least_s = seconds + (still_unexercised() ? OVERTIME_S : 0);
+
+	return now_ns() - started_ns >= least_s * NS_PER_S && self->counts[COUNT_KILLS] >= kills;
 }
 
 static void run_round(unsigned int round)
@@ -171,8 +141,8 @@ static void run_round(unsigned int round)
 	while (now_ns() < end_ns && !is_done()) {
 		usleep(roll(TICK_US));
 		check_workers();
-		feed_waiters();
 		disturb();
+		feed_waiters();
 		if (kills && !arena->calm)
 			kill_several();
 	}
@@ -181,6 +151,7 @@ static void run_round(unsigned int round)
 static void supervise(void)
 {
 	open_objects(O_CREAT | O_EXCL);
+	open_freezers();
 	arena->audit = 1;
 	start_workers();
 	for (unsigned int round = 0; !is_done(); round++) {
@@ -194,6 +165,7 @@ static void supervise(void)
 	unlink_scratch_names();
 	close_objects();
 	audit_leaks();
+	require(!still_unexercised(), "the run had no %s", still_unexercised());
 }
 
 int main(int argc, char **argv)
@@ -211,7 +183,7 @@ int main(int argc, char **argv)
 	parse_numbers(argc, argv, "Use ksync objects at random amid kills, and check invariants.",
 		      options);
 	if (!seconds && !kills)
-		seconds = 10;
+		seconds = ORDINARY_S;
 
 	setlinebuf(stdout);
 	printf("seed %" PRIu64 "\n", seed);

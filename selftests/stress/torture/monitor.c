@@ -1,8 +1,18 @@
 // SPDX-License-Identifier: MIT
 /* Conditions under all three disciplines, mixed on one mutex. */
 #include <errno.h>
+#include <unistd.h>
 
 #include "torture.h"
+
+/* Whether the caller's visit is by a hold of its process, which has another thread. */
+static __thread bool shares_hold;
+
+/* The threads that wait on a condition, each with its record's ->settled. */
+struct company {
+	bool waits[NR_THREADS];
+	unsigned int settled[NR_THREADS];
+};
 
 static bool lock(unsigned int mutex, const struct terms *terms)
 {
@@ -13,11 +23,17 @@ static bool lock(unsigned int mutex, const struct terms *terms)
 	unsigned int epoch = arena->shadows[mutex].epoch;
 	long result = operate(mutex, KSYNC_IOC_ACQUIRE, &args);
 
-	if (result < 0)
+	/* While the sibling is inside, the process would be locking it again. */
+	if (result == -EDEADLK && shares_hold)
+		return false;
+	if (result < 0) {
 		check_refusal(mutex, terms, result);
-	else
-		enter(mutex, 1, epoch, result);
-	return result >= 0;
+		return false;
+	}
+	enter(mutex, 1, epoch, result);
+	if (terms->flags & KSYNC_PROCESS)
+		tally(COUNT_PROCESS_HOLDS);
+	return true;
 }
 
 /* Whether a call failed because the mutex had been revoked under it. */
@@ -36,6 +52,26 @@ static bool anyone_died(unsigned int burials)
 	return arena->burials != burials;
 }
 
+/* The caller has the mutex, so nobody can start to wait meanwhile. */
+static void note_company(unsigned int cond, struct company *company)
+{
+	for (unsigned int i = 0; i < NR_THREADS; i++) {
+		const struct record *record = &arena->records[i];
+
+		company->settled[i] = record->settled;
+		company->waits[i] = is_in_call(record->call) && record->call_object == cond;
+	}
+}
+
+/* A waiter that is halted between its signal and getting the mutex passes it on too. */
+static bool anyone_left(const struct company *company)
+{
+	for (unsigned int i = 0; i < NR_THREADS; i++)
+		if (company->waits[i] && !is_undisturbed(&arena->records[i], company->settled[i]))
+			return true;
+	return false;
+}
+
 /* Returns whether the mutex is still held, as does signal_waiter(). */
 static bool wait_for_signal(unsigned int mutex, bool may_be_endless, unsigned int burials)
 {
@@ -48,8 +84,10 @@ static bool wait_for_signal(unsigned int mutex, bool may_be_endless, unsigned in
 	uint16_t epoch = atomic_load(&self->holds[mutex]).epoch;
 	struct shadow *shadow = &arena->shadows[mutex];
 	unsigned int wakeups = shadow->wakeups;
+	struct company company;
 	long result;
 
+	note_company(mutex + 1, &company);
 	leave(mutex, 1);
 	self->needs[mutex] = terms.flags ? NEED_NOTHING : NEED_SUPPLY;
 	result = operate(mutex + 1, KSYNC_IOC_COND_WAIT, &args);
@@ -61,13 +99,15 @@ static bool wait_for_signal(unsigned int mutex, bool may_be_endless, unsigned in
 	if (result < 0)
 		check_refusal(mutex, &terms, result);
 	/* With no signal-and-continue since, this is a hand-over, and nobody comes between. */
-	if (!result && !specs[mutex].unruly && !anyone_died(burials)) {
+	if (!result && !specs[mutex].unruly && !anyone_died(burials) && !anyone_left(&company)) {
 		require(shadow->wakeups != wakeups || shadow->handed_over_at == shadow->entries,
 			"%s: thread %d woke without a signal, or after a newcomer",
 			specs[mutex].name, self->tid);
 		tally(COUNT_WAKEUPS);
 	}
 	enter(mutex, 1, epoch, result);
+	if (shares_hold && result != -EAGAIN)
+		tally(COUNT_SIBLING_WAITS);
 	return true;
 }
 
@@ -97,6 +137,8 @@ static bool hand_over(unsigned int mutex, uint32_t how)
 	if (how == KSYNC_SIGNAL_LEAVE)
 		return false;
 	enter(mutex, 1, epoch, result);
+	if (shares_hold)
+		tally(COUNT_SIBLING_LOANS);
 	return true;
 }
 
@@ -108,6 +150,20 @@ static bool signal_waiter(unsigned int mutex)
 	return true;
 }
 
+/* Beside a second thread, a release after a revocation could take the process's hold. */
+static bool suits_process_holds(unsigned int object)
+{
+	return specs[object].role == ROLE_MONITOR && !specs[object].unruly;
+}
+
+static void stay_inside(unsigned int mutex, bool by_process)
+{
+	serve_as_doorman(mutex, shares_hold);
+	/* A thread that exited would leave its process's hold behind, with nobody to end it. */
+	if (!shares_hold)
+		live_dangerously(mutex, by_process);
+}
+
 /*
  * A nested wait has a deadline: whoever waits for the outer hold may have the
  * mutex, and that is no deadlock until the wait ends.
@@ -116,15 +172,19 @@ void use_monitor(unsigned int mutex, bool nested)
 {
 	struct terms terms = pick_terms(true);
 	unsigned int burials = arena->burials;
+	bool by_process = !nested && suits_process_holds(mutex) && off_fast_path(2);
 	bool inside;
 
 	if (specs[mutex].unruly && one_in(3)) {
 		wake(mutex, roll(2));
 		return;
 	}
+	shares_hold = by_process && !is_single_threaded();
+	if (by_process)
+		terms.flags |= KSYNC_PROCESS;
 	inside = lock(mutex, &terms);
 	for (unsigned int steps = 1 + roll(2); inside && steps; steps--) {
-		live_dangerously(mutex, false);
+		stay_inside(mutex, by_process);
 		inside = off_fast_path(3) ? wait_for_signal(mutex, !nested, burials) :
 					    signal_waiter(mutex);
 	}
@@ -140,4 +200,24 @@ void feed_monitor(unsigned int mutex)
 		return;
 	wake(mutex, KSYNC_SIGNAL_CONTINUE);
 	release(mutex, 1);
+}
+
+/* After an exec, which may have ended the second thread while it had a process's hold. */
+void release_siblings_monitors(void)
+{
+	for (unsigned int mutex = 0; mutex < nr_objects; mutex++) {
+		const struct ksync_party *holder;
+		struct snapshot snapshot;
+
+		if (!suits_process_holds(mutex))
+			continue;
+		take_snapshot(mutex, 0, &snapshot);
+		holder = &snapshot.parties[0];
+		if (!snapshot.info.nr_holders || holder->pid != getpid())
+			continue;
+		require(holder->flags & KSYNC_PARTY_PROCESS, "%s: a thread's hold outlived an exec",
+			specs[mutex].name);
+		record_hold(mutex, 1, arena->shadows[mutex].epoch);
+		release(mutex, 1);
+	}
 }

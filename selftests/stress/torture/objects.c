@@ -151,13 +151,12 @@ bool has_holders(unsigned int object)
 }
 
 /* By plain ioctl, by the library, or through a handle that lasts for this one call. */
-long operate(unsigned int object, unsigned long request, void *arg)
+static long send_request(unsigned int object, unsigned long request, void *arg)
 {
 	struct ksync *mutex = specs[object].role == ROLE_CONDITION ? handles[object - 1] : NULL;
 	struct ksync *handle;
 	long result;
 
-	tally(COUNT_OPERATIONS);
 	if (off_fast_path(4)) {
 		tally(COUNT_IOCTLS);
 		return raw_ioctl(descriptors[object], request, arg);
@@ -171,6 +170,19 @@ long operate(unsigned int object, unsigned long request, void *arg)
 	return result;
 }
 
+long operate(unsigned int object, unsigned long request, void *arg)
+{
+	long result;
+
+	tally(COUNT_OPERATIONS);
+	if (!can_wait(request))
+		return send_request(object, request, arg);
+	begin_call(object);
+	result = send_request(object, request, arg);
+	end_call(object, result);
+	return result;
+}
+
 void take_snapshot(unsigned int object, unsigned int flags, struct snapshot *snapshot)
 {
 	struct ksync_query_args args = {
@@ -179,9 +191,13 @@ void take_snapshot(unsigned int object, unsigned int flags, struct snapshot *sna
 		.info = (uintptr_t)&snapshot->info,
 		.parties = (uintptr_t)snapshot->parties,
 	};
-	long result = raw_ioctl(descriptors[object], KSYNC_IOC_QUERY, &args);
+	long result;
 
+	note_callers(snapshot);
+	result = raw_ioctl(descriptors[object], KSYNC_IOC_QUERY, &args);
 	require(result >= 0, "%s: a query gave %ld", specs[object].name, result);
 	snapshot->nr_parties = result;
+	match_callers(snapshot);
 	check_snapshot(object, snapshot);
+	check_queue(object, snapshot);
 }

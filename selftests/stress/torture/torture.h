@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Workers use a fixed set of objects at random while a supervisor kills, stops
- * and signals them. They record what they do in a shared arena. A record is
- * made after the acquire and struck before the release, and a victim is marked
- * before it is hit, so a check can miss a fault but cannot invent one.
+ * Workers use a fixed set of objects at random while a supervisor kills, stops,
+ * freezes, traces and signals them. They record what they do in a shared arena. A
+ * record is made after the acquire and struck before the release, and a victim is
+ * marked before it is hit, so a check can miss a fault but cannot invent one.
  */
 #ifndef TORTURE_H
 #define TORTURE_H
@@ -29,6 +29,7 @@
 #define NR_KINDS	3
 #define PERMITS_AT_ONCE	3
 #define SEEN_WINDOW	256
+#define STALL_NS	(30 * NS_PER_S)
 
 /* Both are ignored by default, so a worker survives them in the midst of exec. */
 #define SIG_INTERRUPT	SIGURG
@@ -71,9 +72,19 @@ enum counter {
 	COUNT_PROCESS_HOLDS,
 	COUNT_ALL,
 	COUNT_ANY,
-	COUNT_ORDERS,
+	COUNT_GRANTS,
+	COUNT_PAIRS,
+	COUNT_RETURNED_PAIRS,
+	COUNT_ARRIVALS,
+	COUNT_RETURNS,
+	COUNT_CONDITION_RETURNS,
+	COUNT_SEVERAL_RETURNS,
+	COUNT_ABSENCES,
 	COUNT_MESSAGES,
 	COUNT_WAKEUPS,
+	COUNT_SIBLING_WAITS,
+	COUNT_SIBLING_LOANS,
+	COUNT_SIBLING_HALTS,
 	COUNT_POLLS,
 	COUNT_SNAPSHOTS,
 	COUNT_TIMEOUTS,
@@ -87,7 +98,11 @@ enum counter {
 	COUNT_ORPHANED,
 	COUNT_REPAIRS,
 	COUNT_STOPS,
-	COUNT_SIGNALS,
+	COUNT_FREEZES_V1,
+	COUNT_FREEZES_V2,
+	COUNT_TRACES,
+	COUNT_INTERRUPTING_SIGNALS,
+	COUNT_RESTARTING_SIGNALS,
 	COUNT_BREAKS,
 	COUNT_REVOKES,
 	COUNT_UNLINKS,
@@ -103,6 +118,10 @@ struct record {
 	_Atomic pid_t tid;
 	atomic_bool leaving;		/* an exec is about to end it */
 	atomic_uint resting;		/* the audit that it last stopped for */
+	atomic_uint call;		/* odd during a call that can wait */
+	atomic_uint call_object;
+	atomic_uint restarts;		/* how often the SA_RESTART handler has run */
+	atomic_uint settled;		/* how many of its worker's disturbances are behind it */
 	uint32_t last_sent;
 	_Atomic struct hold holds[OBJECTS_MAX];
 	_Atomic enum need needs[OBJECTS_MAX];
@@ -120,6 +139,14 @@ struct shadow {
 	atomic_uint entries, wakeups, handed_over_at;
 };
 
+/* Signals and halts, which take a waiter out of its queue. */
+struct disturbances {
+	atomic_uint begun, ended;
+};
+
+/* Values of arena->unseating, besides the number of the thread that a doorman has chosen. */
+enum { NO_DOORMAN = -2, DOORMAN_WANTED = -1 };
+
 struct arena {
 	uint64_t seed;
 	pid_t supervisor;
@@ -131,6 +158,8 @@ struct arena {
 	atomic_bool frantic;		/* see off_fast_path() */
 	atomic_uint hot[NR_HOT];
 	atomic_bool doomed[NR_WORKERS];
+	struct disturbances disturbances[NR_WORKERS];
+	atomic_int unseating;
 	atomic_bool failed, explained;
 	char failure[512];
 	struct record records[NR_RECORDS];
@@ -160,15 +189,35 @@ static inline unsigned int worker_of(const struct record *record)
 	return (record - arena->records) % NR_WORKERS;
 }
 
+static inline struct record *second_thread(unsigned int worker)
+{
+	return &arena->records[NR_WORKERS + worker];
+}
+
+static inline bool is_in_call(unsigned int call)
+{
+	return call % 2;
+}
+
 /* objects.c */
 extern const struct spec specs[];
 extern const unsigned int nr_objects;
 extern struct ksync *handles[OBJECTS_MAX];
 
+/* A thread's record as a query began. */
+struct caller {
+	pid_t tid;
+	unsigned int call;	/* 0 unless one call lasted throughout the query */
+	unsigned int object, restarts, settled;
+	int party;		/* that call's index among the parties, or -1 */
+};
+
 struct snapshot {
 	struct ksync_info info;
 	struct ksync_party parties[4 * NR_RECORDS];
 	unsigned int nr_parties;
+	uint64_t began_ns, ended_ns;
+	struct caller callers[NR_THREADS];
 };
 
 void name_object(char name[KSYNC_NAME_MAX + 1], const char *suffix);
@@ -194,11 +243,26 @@ __attribute__((noreturn, format(printf, 1, 2))) void fail(const char *format, ..
 #define require(condition, ...) do { if (!(condition)) fail(__VA_ARGS__); } while (0)
 struct terms pick_terms(bool may_be_endless);
 void check_refusal(unsigned int object, const struct terms *terms, long result);
-struct record *find_record(pid_t tid);
 bool is_excused(const struct record *record);
 void check_snapshot(unsigned int object, const struct snapshot *snapshot);
+
+/* calls.c */
+void begin_disturbance(unsigned int worker);
+void end_disturbance(unsigned int worker);
+bool is_undisturbed(const struct record *record, unsigned int settled);
+bool can_wait(unsigned long request);
+void begin_call(unsigned int object);
+void end_call(unsigned int object, long result);
+bool may_have_place(unsigned int object);
+void catch_signals(void);
+
+/* order.c */
 bool keeps_strict_order(unsigned int object);
-void check_order(unsigned int object, const struct snapshot *before, uint64_t before_ns);
+void note_callers(struct snapshot *snapshot);
+void match_callers(struct snapshot *snapshot);
+void check_queue(unsigned int object, const struct snapshot *snapshot);
+void check_grant(unsigned int object, const struct snapshot *before);
+void check_absence(const struct record *record, pid_t tid);
 
 /* ledger.c */
 share_t held(unsigned int object);
@@ -218,6 +282,7 @@ void release_inherited(void);
 /* monitor.c */
 void use_monitor(unsigned int mutex, bool nested);
 void feed_monitor(unsigned int mutex);
+void release_siblings_monitors(void);
 
 /* flow.c */
 void use_flow(unsigned int object);
@@ -237,10 +302,32 @@ void unlink_scratch_names(void);
 /* chaos.c */
 void start_workers(void);
 void stop_workers(void);
-void continue_workers(void);
 void check_workers(void);
 void disturb(void);
 void kill_several(void);
+
+/* unseat.c */
+void unseat_waiters(const pid_t pids[NR_WORKERS]);
+void serve_as_doorman(unsigned int mutex, bool shares_hold);
+
+/* halts.c */
+void signal_thread(const struct record *record, pid_t pid, int signo);
+void halt_thread(const struct record *record, pid_t pid);
+void continue_worker(unsigned int worker);
+void continue_workers(void);
+
+/* freezer.c */
+extern struct freezer freezer_v1, freezer_v2;
+
+void open_freezers(void);
+void close_freezers(void);
+bool has_freezer(const struct freezer *freezer);
+bool freeze(struct freezer *freezer, unsigned int worker, pid_t pid);
+void thaw(const struct freezer *freezer, unsigned int worker);
+
+/* counts.c */
+void print_counts(void);
+const char *find_unexercised(void);
 
 /* audit.c */
 void feed_waiters(void);

@@ -22,16 +22,13 @@ bool is_single_threaded(void)
 	return worker_of(self) >= NR_PAIRS;
 }
 
-static struct record *second_thread(unsigned int worker)
-{
-	return &arena->records[NR_WORKERS + worker];
-}
-
 static void become(struct record *record)
 {
 	uint64_t birth = atomic_fetch_add(&arena->births, 1) + 1;
 
 	self = record;
+	/* The thread that had the record may have died in a call. */
+	self->call = (self->call | 1) + 1;
 	self->tid = gettid();
 	seed_dice(arena->seed + (birth << 32));
 }
@@ -83,17 +80,9 @@ static void start_second_thread(void)
 	require(!err, "cannot start a thread: error %d", err);
 }
 
-static void ignore(int signo)
-{
-}
-
 static __attribute__((noreturn)) void start_working(void)
 {
-	struct sigaction action = { .sa_handler = ignore };
-
-	sigaction(SIG_INTERRUPT, &action, NULL);
-	action.sa_flags = SA_RESTART;
-	sigaction(SIG_RESTART, &action, NULL);
+	catch_signals();
 	if (!is_single_threaded())
 		start_second_thread();
 	work();
@@ -118,6 +107,7 @@ void resume_worker(unsigned int worker, bool has_process_holds)
 		struct record *second = second_thread(worker);
 
 		self->counts[COUNT_ORPHANED] += strike_all(second);
+		release_siblings_monitors();
 		arena->burials++;
 		second->tid = 0;
 		second->leaving = false;
