@@ -16,6 +16,7 @@
 #define MAX_CONTENDERS		10
 #define MAX_ROUNDS		99
 
+struct crowd_call;
 struct workload;
 
 struct contender {
@@ -24,6 +25,8 @@ struct contender {
 	struct ksync_attr attr;
 	unsigned int processes;		/* if not the row's */
 	unsigned int objects;		/* how many others exist meanwhile */
+	const struct crowd_call *call;	/* instead of a workload */
+	unsigned int crowd;		/* threads that hold or wait meanwhile */
 	bool no_detection;
 };
 

@@ -7,6 +7,7 @@
 
 #include <json-c/json.h>
 
+#include "crowd.h"
 #include "machine.h"
 #include "report.h"
 
@@ -126,6 +127,16 @@ static void list_rows(const struct request *request)
 				printf("%-11s %-21s %s\n", table->name, row->name, row->title);
 }
 
+static struct sample take_sample(const struct table *table, const struct row *row,
+				 const struct contender *contender, const struct options *options)
+{
+	if (table->kind == TABLE_BYTES)
+		return measure_memory(contender);
+	if (contender->call)
+		return measure_in_crowd(contender, options);
+	return measure_speed(row, contender, options);
+}
+
 /* Every other round runs backwards, so that no contender gains by its place. */
 static void sample_row(const struct table *table, struct result *result,
 		       const struct options *options)
@@ -137,9 +148,7 @@ static void sample_row(const struct table *table, struct result *result,
 		const struct contender *contender = &result->row->contenders[i];
 
 		machine_begin(result->row, contender, options);
-		result->samples[i][round] = table->kind == TABLE_BYTES ?
-					    measure_memory(contender) :
-					    measure_speed(result->row, contender, options);
+		result->samples[i][round] = take_sample(table, result->row, contender, options);
 	}
 }
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* What is measured, against what, and the targets. */
+#include "crowd.h"
 #include "workload.h"
 
 #define WITH(name, work, ...)	{ .label = (name), .workload = &(work), __VA_ARGS__ }
@@ -176,6 +177,33 @@ static const struct row scale_rows[] = {
 	},
 };
 
+#define IN_CROWDS(what, ...)								\
+	.target = 2, .processes = 1, .contenders = {					\
+		{ "2,000 threads", .call = &(what), .crowd = 2000, .attr = { __VA_ARGS__ } },	\
+		{ "200 threads", .call = &(what), .crowd = 200, .attr = { __VA_ARGS__ } },	\
+	}
+
+/* The locks are isolated, so that no call stays on the fast path. */
+static const struct row crowd_rows[] = {
+	{
+		"crowd-read", "timed read lock and unlock among 2,000 readers",
+		IN_CROWDS(timed_read_among_readers, .type = KSYNC_RWLOCK, .flags = KSYNC_ISOLATED),
+	}, {
+		"crowd-try-write", "failing try to write among 2,000 readers",
+		IN_CROWDS(try_among_readers, .type = KSYNC_RWLOCK, .flags = KSYNC_ISOLATED),
+	}, {
+		"crowd-try-inherit", "failing try on an inheriting mutex with 2,000 waiters",
+		IN_CROWDS(try_among_waiters, .flags = KSYNC_ISOLATED | KSYNC_PRIO_INHERIT),
+	}, {
+		"crowd-try-pool", "failing try on a pool without avoidance with 2,000 holders",
+		IN_CROWDS(try_among_pool_holders, .type = KSYNC_POOL, .flags = KSYNC_NO_AVOIDANCE),
+	}, {
+		"crowd-wait-write", "short wait by a favoured writer before 2,000 queued readers",
+		IN_CROWDS(wait_among_queued_readers, .type = KSYNC_RWLOCK, .flags = KSYNC_ISOLATED,
+			  .policy = KSYNC_RW_WRITER_FIRST),
+	},
+};
+
 #define IDLE_LOCK(name, title, lock_flags, pages) {				\
 	name, title, .target = 1024, .target_pages = (pages), .processes = 1,	\
 	.contenders = { { .label = "ksync", .attr.flags = (lock_flags) } },	\
@@ -204,6 +232,7 @@ const struct table tables[] = {
 	},
 	{ "memory", "Kernel memory", TABLE_BYTES, .rounds = 1, ROWS(memory_rows) },
 	{ "scale", "Scale", TABLE_RATIOS, .rounds = 3, ROWS(scale_rows) },
+	{ "crowds", "One call in a crowd", TABLE_RATIOS, .rounds = 2, ROWS(crowd_rows) },
 };
 
 const unsigned int nr_tables = ARRAY_SIZE(tables);
