@@ -203,6 +203,21 @@ TEST(a_handler_costs_a_waiter_no_place)
 	EXPECT_EQ(0, queue_position(m.cond, m.first->tid));
 }
 
+TEST(a_restart_that_turns_into_eintr_leaves_nothing_behind)
+{
+	const struct monitor m = new_monitor();
+
+	ASSERT_TRUE(enters_and_waits(&m, m.first, 0));
+	ASSERT_EQ(0, ksync_lock(m.mutex, NULL));
+	actor_signal(m.first, SIG_RESTART);
+	ASSERT_TRUE(actor_queued(m.first, m.mutex));
+	actor_signal(m.first, SIG_INTERRUPT);
+	ASSERT_EQ(0, ksync_unlock(m.mutex));
+	ASSERT_EQ(-EINTR, actor_result(m.first));
+	ASSERT_EQ(0, ksync_cond_broadcast(m.cond));
+	EXPECT_TRUE(BLOCKS(m.first, op_cond_wait, m.cond, .other = m.mutex));
+}
+
 /* Were the signal passed to its own sender, who now waits too, both would sleep for ever. */
 TEST(a_signal_is_not_passed_to_a_later_waiter)
 {

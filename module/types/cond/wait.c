@@ -159,12 +159,14 @@ static int wait_for_signal(struct ksync_cond_waiter *cw)
 		return locked;
 	if (reason == -EINTR || reason == -ETIMEDOUT)
 		return reason;
-	/* No restart would come for the record, and a later call would take it for its own. */
 	if (outlook & KSYNC_WILL_INTERRUPT)
 		return -EINTR;
-	/* Handlers will run with the mutex held, and then the call is made again. */
+	/*
+	 * Handlers will run with the mutex held, and then the call is made again. That must
+	 * be so whatever signal comes now, or a later call would find the record.
+	 */
 	ksync_restart_save(for_mutex->thread, &cw->restart);
-	return ksync_restart_call(-ERESTARTSYS);
+	return ksync_restart_call(-ERESTARTNOINTR);
 }
 
 /* Whether a restarted wait is over, by what came while it was away. If so, sets its ->result. */
