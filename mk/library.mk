@@ -6,7 +6,7 @@ HEADERS := $(B)/include/ksync.h $(B)/include/linux/ksync.h
 STATIC_LIB := $(B)/lib/libksync.a
 SHARED_LIB := $(B)/lib/libksync.so.$(VERSION)
 
-TARGETS_X86_64 := $(filter x86_64-%,$(shell $(CC) -dumpmachine))
+TARGETS_X86_64 := $(filter x86_64-%,$(shell $(CC) -dumpmachine 2>/dev/null))
 
 # TLS descriptors work in a library that is loaded late, and cost far less than __tls_get_addr().
 # They are arm64's default. On x86-64, glibc before 2.40 lets a thread's first access overwrite

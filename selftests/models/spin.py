@@ -93,4 +93,5 @@ def tidy(line: str) -> str:
     """A line of Promela without its punctuation, or nothing if it does nothing."""
     code = re.sub(r"^[\s:]*|(\s*->)?(\s*break)?[\s;]*$", "", line)
     code = re.sub(r"^(?:atomic|d_step) \{ (.*) \}$", r"at once: \1", code)
-    return "" if re.fullmatch(r"inline.*|.*printf.*|skip|else|do|od|if|fi|[{}]|done\+\+", code) else code
+    plumbing = r"inline.*|.*printf.*|skip|else|do|od|if|fi|[{}]|done\+\+"
+    return "" if re.fullmatch(plumbing, code) else code
