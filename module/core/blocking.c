@@ -133,6 +133,7 @@ static void spin_briefly(struct ksync_blocking_wait *blocking)
 int ksync_blocking_sleep(struct ksync_blocking_wait *blocking)
 {
 	struct ksync_wait *wait = &blocking->wait;
+	ktime_t *deadline = wait->deadline == KTIME_MAX ? NULL : &wait->deadline;
 	int err = 0;
 
 	for (;;) {
@@ -155,8 +156,7 @@ int ksync_blocking_sleep(struct ksync_blocking_wait *blocking)
 		} else if (activity_of(wait) == KSYNC_ROUSED) {
 			__set_current_state(TASK_RUNNING);
 		} else {
-			schedule_hrtimeout_range(wait->deadline == KTIME_MAX ? NULL : &wait->deadline,
-						 current->timer_slack_ns, HRTIMER_MODE_ABS);
+			schedule_hrtimeout_range(deadline, current->timer_slack_ns, HRTIMER_MODE_ABS);
 		}
 	}
 	__set_current_state(TASK_RUNNING);

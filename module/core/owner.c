@@ -268,7 +268,7 @@ void ksync_owner_remove(struct ksync_owner *owner)
 }
 
 /* @visit runs under RCU. */
-void ksync_for_each_owner(void (*visit)(struct ksync_owner *owner))
+void ksync_owners_visit(void (*visit)(struct ksync_owner *owner))
 {
 	struct ksync_owner *owner;
 	int bucket;

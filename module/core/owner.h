@@ -141,7 +141,7 @@ void ksync_owner_put(struct ksync_owner *owner);
 /* For the reaper, which counts the dead, and those of them whose holds it has yet to end. */
 extern atomic_t ksync_nr_deaths, ksync_nr_unreaped;
 void ksync_owner_remove(struct ksync_owner *owner);
-void ksync_for_each_owner(void (*visit)(struct ksync_owner *owner));
+void ksync_owners_visit(void (*visit)(struct ksync_owner *owner));
 void ksync_owners_exit(void);
 
 #endif /* _KSYNC_CORE_OWNER_H */

@@ -45,7 +45,8 @@ u64 ksync_word_seize(struct ksync_object *obj)
 {
 	struct ksync_shared *shared = obj->shared;
 	u64 word = ksync_line_seize(&shared->page->state);
-	u32 spent = shared->allowance - min_t(u32, word >> KSYNC_WORD_TURN_SHIFT, shared->allowance);
+	u32 left = min_t(u32, word >> KSYNC_WORD_TURN_SHIFT, shared->allowance);
+	u32 spent = shared->allowance - left;
 
 	ksync_object_count(obj, spent);
 	if (spent && obj->nr_waiters)

@@ -85,7 +85,7 @@ void ksync_place_keep(const struct ksync_wait *wait)
 		.obj = wait->waiters->obj->id,
 		.what = wait->waiters->what,
 		.overtaken = READ_ONCE(wait->waiters->overtaken),
-		/* If it is stopped before its handler runs, the delay is not the program's doing. */
+		/* A stop before the handler runs is a delay that is not the program's doing. */
 		.restarts = !(outlook & KSYNC_WILL_INTERRUPT) || (outlook & KSYNC_WILL_STOP),
 		.left_at = ktime_get(),
 		.cpu_ns = current->se.sum_exec_runtime,
@@ -120,7 +120,7 @@ void ksync_place_regain(struct ksync_wait *wait)
 	if (likely(!place))
 		return;
 	if (place->request != hash_request(wait)) {
-		/* Before a restart this is a handler's call. After -EINTR the program has moved on. */
+		/* Before a restart this is a handler's call; after -EINTR, a change of plan. */
 		if (!place->restarts)
 			place->arrival = 0;
 		return;

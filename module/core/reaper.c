@@ -79,7 +79,7 @@ void ksync_owner_retire(struct ksync_owner *owner)
 /* No object is left, but threads that once used ksync may still be running. */
 void ksync_reaper_exit(void)
 {
-	ksync_for_each_owner(ksync_owner_retire);
+	ksync_owners_visit(ksync_owner_retire);
 	flush_workqueue(ksync_wq);
 	/* Waits until each owner's free_work has been queued. */
 	rcu_barrier();

@@ -127,7 +127,8 @@ struct ksync_wait {
 
 static inline bool ksync_wait_args_valid(u32 flags, u32 allowed, u64 deadline_ns)
 {
-	return !(flags & ~allowed) && (flags & KSYNC_DEADLINE ? !(flags & KSYNC_TRY) : !deadline_ns);
+	return !(flags & ~allowed) &&
+	       (flags & KSYNC_DEADLINE ? !(flags & KSYNC_TRY) : !deadline_ns);
 }
 
 /* Whether nobody has claimed it yet. */

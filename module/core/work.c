@@ -51,7 +51,7 @@ int ksync_run_by_proxy(int (*run)(void *arg), void *arg)
 
 	if (!quota)
 		return -ENOMEM;
-	/* Root looks at everybody's objects, so one user's slow object must not hold up the rest. */
+	/* Root looks at everybody's objects, and a slow one must not hold up the rest. */
 	takes_turns = !uid_eq(quota->uid, GLOBAL_ROOT_UID);
 	if (!takes_turns || !mutex_lock_killable(&quota->proxy_lock)) {
 		INIT_WORK_ONSTACK(&proxy.work, run_proxy);

@@ -11,7 +11,8 @@ extern struct workqueue_struct *ksync_wq;
 int ksync_work_init(void);
 void ksync_work_exit(void);
 
-void ksync_work_queue(struct ksync_owner *owner, enum ksync_work_kind kind, struct ksync_work *item);
+void ksync_work_queue(struct ksync_owner *owner, enum ksync_work_kind kind,
+		      struct ksync_work *item);
 int ksync_run_by_proxy(int (*run)(void *arg), void *arg);
 
 #endif /* _KSYNC_CORE_WORK_H */

@@ -78,7 +78,8 @@ static bool node_less(struct rb_node *a, const struct rb_node *b)
 	return compare_token(rb_entry(a, struct ksync_node, rb)->owner, b) < 0;
 }
 
-struct ksync_node *ksync_graph_node(const struct ksync_graph *graph, const struct ksync_owner *owner)
+struct ksync_node *ksync_graph_node(const struct ksync_graph *graph,
+				    const struct ksync_owner *owner)
 {
 	return rb_entry_safe(rb_find(owner, &graph->nodes, compare_token), struct ksync_node, rb);
 }
@@ -119,8 +120,10 @@ void ksync_graph_add_object(struct ksync_graph *graph, struct ksync_object *obj)
 {
 	struct ksync_reached *reached;
 
-	if (has_object(graph, obj))
+	if (has_object(graph, obj)) {
+		graph->tangled = true;
 		return;
+	}
 	reached = graph_alloc(graph, sizeof(*reached));
 	if (!reached)
 		return;
@@ -132,9 +135,9 @@ void ksync_graph_add_object(struct ksync_graph *graph, struct ksync_object *obj)
 /* A waiting thread must not lock a stranger's object; see ksync_run_by_proxy(). */
 static void reach_object(struct ksync_graph *graph, struct ksync_object *obj)
 {
-	if (graph->trusted || ksync_mode_opens(&obj->perm))
+	if (graph->trusted || ksync_mode_opens(&obj->perm) || has_object(graph, obj))
 		ksync_graph_add_object(graph, obj);
-	else if (!has_object(graph, obj) && !graph->err)
+	else if (!graph->err)
 		graph->err = -EACCES;
 }
 
@@ -204,8 +207,12 @@ bool ksync_graph_add_waits_of(struct ksync_graph *graph, struct ksync_owner *own
 	if (!ksync_is_process(owner) && !READ_ONCE(owner->waiting))
 		return false;
 	node = add_node(graph, owner);
-	if (!node || node->followed)
-		return node && node->may_stick;
+	if (!node)
+		return false;
+	if (node->followed) {
+		graph->tangled |= node->may_stick;
+		return node->may_stick;
+	}
 	node->followed = true;
 	node->may_stick = !ksync_is_process(owner) || add_waits_of_process(graph, owner);
 	if (!ksync_is_process(owner))
@@ -235,40 +242,60 @@ static void suppose_stuck(struct ksync_graph *graph, struct ksync_wait *wait)
 	list_add_tail(&node->stuck_link, &graph->stuck);
 }
 
-static void explore(struct ksync_graph *graph, struct ksync_object *obj)
+/* Adds what the locked object's holders wait for. False: its whole queue will be served. */
+static bool follow_holders(struct ksync_graph *graph, struct ksync_object *obj)
 {
-	struct ksync_waiter *waiter;
+	bool may_stick = obj->nr_multi_waiters;
 	struct ksync_hold *hold;
-	bool may_stick;
 
-	ksync_object_lock(obj);
-	may_stick = obj->nr_multi_waiters;
+	graph->tangled |= may_stick;
 	list_for_each_entry(hold, &obj->holders, holder_link) {
 		if (!ksync_graph_spend(graph, 1))
 			break;
 		may_stick |= ksync_graph_add_waits_of(graph, hold->owner);
 	}
-	/* If every holder runs, and nobody needs other objects too, the whole queue will be served. */
-	list_for_each_entry(waiter, &obj->queue, link) {
-		if (!may_stick || !ksync_graph_spend(graph, 1))
-			break;
-		if (waiter->wait->serial <= graph->last_serial && ksync_wait_undecided(waiter->wait))
-			suppose_stuck(graph, waiter->wait);
-	}
-	ksync_object_unlock(obj);
+	return may_stick;
 }
 
-/* Adds all that the objects so far depend on, and supposes each of their waiters stuck. */
-void ksync_graph_explore(struct ksync_graph *graph)
+static void add_queue(struct ksync_graph *graph, struct ksync_object *obj)
+{
+	struct ksync_waiter *waiter;
+
+	list_for_each_entry(waiter, &obj->queue, link) {
+		struct ksync_wait *wait = waiter->wait;
+
+		if (!ksync_graph_spend(graph, 1))
+			break;
+		if (wait->serial <= graph->last_serial && ksync_wait_undecided(wait))
+			suppose_stuck(graph, wait);
+	}
+}
+
+static void explore(struct ksync_graph *graph, bool with_queues)
 {
 	struct ksync_reached *reached;
 
 	list_for_each_entry(reached, &graph->objects, link) {
-		if (graph->err)
+		if (graph->err || (graph->tangled && !with_queues))
 			break;
-		explore(graph, reached->obj);
+		ksync_object_lock(reached->obj);
+		if (follow_holders(graph, reached->obj) && with_queues)
+			add_queue(graph, reached->obj);
+		ksync_object_unlock(reached->obj);
 		cond_resched();
 	}
+}
+
+/*
+ * Adds all that the objects so far depend on, and supposes their waiters stuck. Mostly
+ * the holders form a tree whose leaves are running. Then nobody is stuck, and the
+ * queues, which can be long, are never looked at.
+ */
+void ksync_graph_explore(struct ksync_graph *graph)
+{
+	explore(graph, false);
+	if (graph->tangled)
+		explore(graph, true);
 }
 
 /* The node's waiter in the locked object's queue; NULL if that wait is over. */

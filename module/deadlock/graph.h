@@ -62,6 +62,7 @@ struct ksync_node {
  * @what_if: its question to the types, and its budget
  * @last_serial: waits that were queued after this one do not count
  * @trusted: it may lock any object, since a worker runs it
+ * @tangled: following holders has led to something twice, or to a wait for several
  * @err: why it gave up: -E2BIG, -ENOMEM, or -EACCES if it is not @trusted
  * @nodes: by their owner's token
  * @stuck: the nodes of the threads that are stuck
@@ -72,6 +73,7 @@ struct ksync_graph {
 	struct ksync_what_if what_if;
 	u64 last_serial;
 	bool trusted;
+	bool tangled;
 	int err;
 	struct rb_root nodes;
 	struct list_head stuck;
@@ -88,7 +90,8 @@ bool ksync_graph_add_waits_of(struct ksync_graph *graph, struct ksync_owner *own
 void ksync_graph_explore(struct ksync_graph *graph);
 void ksync_graph_destroy(struct ksync_graph *graph);
 
-struct ksync_node *ksync_graph_node(const struct ksync_graph *graph, const struct ksync_owner *owner);
+struct ksync_node *ksync_graph_node(const struct ksync_graph *graph,
+				    const struct ksync_owner *owner);
 struct ksync_waiter *ksync_node_waiter(const struct ksync_node *node, struct ksync_object *obj);
 bool ksync_graph_spend(struct ksync_graph *graph, s64 steps);
 

@@ -151,19 +151,21 @@ static bool free_departed(struct ksync_graph *graph)
 void ksync_graph_reduce(struct ksync_graph *graph)
 {
 	struct ksync_reached *reached;
-	bool freed;
 
 	graph->what_if.keeps = keeps;
 	ksync_graph_explore(graph);
-	do {
-		freed = false;
+	while (!list_empty(&graph->stuck)) {
+		bool freed = false;
+
 		/* Start at the far end, so that a chain comes apart in one round. */
 		list_for_each_entry_reverse(reached, &graph->objects, link) {
 			if (!reached->settled && !graph->err)
 				freed |= reduce_object(graph, reached);
 			cond_resched();
 		}
-	} while ((freed || free_departed(graph)) && !list_empty(&graph->stuck));
+		if (!freed && !free_departed(graph))
+			break;
+	}
 }
 
 /**
@@ -244,7 +246,7 @@ static void expand(struct cycle_search *search, struct ksync_node *node)
 	unsigned int i;
 
 	for (i = 0; (obj = ksync_owner_get_awaited(node->owner, i)); i++) {
-		/* If the thread has gone on to another wait, this object is none of ours to lock. */
+		/* If the thread is in another wait by now, this is not an object of ours. */
 		if (!test_bit(i, node->grantable) && still_waits(node)) {
 			ksync_object_lock(obj);
 			waiter = ksync_node_waiter(node, obj);

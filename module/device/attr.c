@@ -38,7 +38,8 @@ int ksync_attr_check_new(const struct ksync_type_ops *ops, const struct ksync_at
 	u32 fields = COMMON_FIELDS | ops->fields | (ops->has_holders ? KSYNC_FIELD(rank) : 0);
 	unsigned int i;
 
-	if ((attr->flags & ~(COMMON_FLAGS | ops->flags)) || ((attr->flags & KSYNC_PERSIST) && !name))
+	if ((attr->flags & ~(COMMON_FLAGS | ops->flags)) ||
+	    ((attr->flags & KSYNC_PERSIST) && !name))
 		return -EINVAL;
 	for (i = 0; i < NR_FIELDS; i++) {
 		if (field(attr, i) && !(fields & BIT(i)))

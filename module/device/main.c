@@ -30,7 +30,8 @@ static int get_version(struct ksync_args args)
 		.abi = KSYNC_ABI_VERSION,
 		.page_layout = KSYNC_PAGE_LAYOUT,
 		.types = ksync_type_mask(),
-		.features = KSYNC_FEATURE_DEADLOCK | KSYNC_FEATURE_PRIO_INHERIT | KSYNC_FEATURE_TRACE,
+		.features = KSYNC_FEATURE_DEADLOCK | KSYNC_FEATURE_PRIO_INHERIT |
+			    KSYNC_FEATURE_TRACE,
 	};
 
 	if (!IS_ENABLED(CONFIG_GENERIC_ATOMIC64))

@@ -97,7 +97,9 @@ static struct file *open_existing(const struct open_request *request)
 	bool may_open;
 	int err;
 
-	obj = request->name ? find_named(request->name, ksync_may_open, &may_open) : ERR_PTR(-ENOENT);
+	if (!request->name)
+		return ERR_PTR(-ENOENT);
+	obj = find_named(request->name, ksync_may_open, &may_open);
 	if (IS_ERR(obj))
 		return ERR_CAST(obj);
 	err = check_existing(obj, request, may_open);
@@ -190,7 +192,8 @@ int ksync_open(struct ksync_args uargs)
 	}
 	if (args->attr.kinds)
 		request.kinds = memdup_user(u64_to_user_ptr(args->attr.kinds),
-					    array_size(args->attr.nr_kinds, sizeof(*request.kinds)));
+					    array_size(args->attr.nr_kinds,
+						       sizeof(*request.kinds)));
 
 	ret = PTR_ERR_OR_ZERO(request.kinds);
 	if (!ret) {

@@ -125,9 +125,11 @@ static int take_in_worker(void *arg)
 /* Only the object's own users lock it themselves. A search can lead to anybody's objects. */
 static int take_safely(struct request *request, bool by_handle)
 {
-	int err = by_handle || ksync_mode_opens(&request->obj->perm) ? take(request, NULL) : -EAGAIN;
 	struct ksync_info *info = &request->snapshot->info;
+	int err = -EAGAIN;
 
+	if (by_handle || ksync_mode_opens(&request->obj->perm))
+		err = take(request, NULL);
 	if (err == -EAGAIN)
 		err = ksync_run_by_proxy(take_in_worker, request);
 	/* These never change, and depend on the caller's user namespace. */

@@ -119,7 +119,9 @@ static unsigned int lent_priority(const struct ksync_wait *wait, const struct ks
 	if (wait->mode != KSYNC_WAIT_ONE)
 		priority = is_boosted(wait->thread) ? READ_ONCE(boost->own.priority) :
 			   min(priority, ksync_rt_priority(wait->thread->task));
-	return priority && ksync_may_lend(wait->thread->task, holder->task, priority) ? priority : 0;
+	if (!priority || !ksync_may_lend(wait->thread->task, holder->task, priority))
+		return 0;
+	return priority;
 }
 
 static unsigned int top_priority(const struct ksync_object *obj, const struct ksync_owner *holder)
@@ -185,8 +187,8 @@ static struct ksync_waiter *waiter_of(struct ksync_owner *thread, struct ksync_o
 	struct ksync_waiter *waiter = NULL;
 
 	spin_lock(&thread->lock);
-	if (thread->wait && thread->wait->mode == KSYNC_WAIT_ONE && thread->wait->waiters->obj == obj &&
-	    ksync_waiter_queued(thread->wait->waiters))
+	if (thread->wait && thread->wait->mode == KSYNC_WAIT_ONE &&
+	    thread->wait->waiters->obj == obj && ksync_waiter_queued(thread->wait->waiters))
 		waiter = thread->wait->waiters;
 	spin_unlock(&thread->lock);
 	return waiter;
@@ -196,7 +198,7 @@ static struct ksync_waiter *waiter_of(struct ksync_owner *thread, struct ksync_o
 static struct ksync_owner *pass_on(struct ksync_owner *thread)
 {
 	struct ksync_object *obj = ksync_owner_get_awaited(thread, 0);
-	struct ksync_owner *next = NULL;
+	struct ksync_owner *recipient, *next = NULL;
 	struct ksync_waiter *waiter;
 
 	if (!obj)
@@ -208,7 +210,8 @@ static struct ksync_owner *pass_on(struct ksync_owner *thread)
 		if (waiter && waiter->prio >= 0)
 			ksync_waiter_requeue(waiter, inherit_queue_prio(waiter));
 		/* If the holder has just changed, whoever changed it is about to follow up. */
-		if (waiter && (inheriting(obj)->recipient ?: holding_thread(obj)) == holding_thread(obj))
+		recipient = inheriting(obj)->recipient;
+		if (waiter && (!recipient || recipient == holding_thread(obj)))
 			next = update_donation(obj);
 		ksync_object_unlock_bare(obj);
 	}

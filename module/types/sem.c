@@ -162,7 +162,8 @@ static void owned_seize(struct ksync_object *obj)
 	}
 
 	if (updater) {
-		ksync_hold_set(updater, KSYNC_WHAT_PERMITS, unaccounted - min(permits, unaccounted));
+		ksync_hold_set(updater, KSYNC_WHAT_PERMITS,
+			       unaccounted - min(permits, unaccounted));
 		ksync_page_set_updater(obj, updater, KSYNC_WORD_BUSY);
 	}
 }
