@@ -101,10 +101,17 @@ struct ksync_namespace *ksync_namespace_get(struct ksync_namespace *ns)
 
 void ksync_namespace_put(struct ksync_namespace *ns)
 {
-	if (!ns || !refcount_dec_and_lock(&ns->refs, &names_lock))
+	bool last;
+
+	if (!ns)
 		return;
-	hash_del(&ns->node);
+	spin_lock(&names_lock);
+	last = refcount_dec_and_test(&ns->refs);
+	if (last)
+		hash_del(&ns->node);
 	spin_unlock(&names_lock);
+	if (!last)
+		return;
 	unpin_ipc_ns(ns->ipc_ns);
 	kfree(ns);
 }

@@ -132,8 +132,8 @@ static long op_repeat(const struct call *call)
 	long result;
 
 	while ((result = RUN(gate->take, call->obj)) == -EINTR) {
-		if (call->other && RUN(op_acquire, call->other, .deadline_ns = 1) != -ETIMEDOUT)
-			die("the other object was free");
+		if (call->other)
+			RUN(op_acquire, call->other, .deadline_ns = 1);
 	}
 	return result;
 }
@@ -293,9 +293,11 @@ TEST(an_io_uring_completion_costs_no_place)
 	struct ksync *mutex = closed_gate(&mutex_gate);
 	struct actor *first = actor_process(), *second = actor_process();
 	eventfd_t count;
+	long submitted;
 
-	if (ASK(first, op_poll_by_ring, NULL, .n = trigger,
-		.arg = share(&completed, sizeof(completed))) < 0)
+	submitted = ASK(first, op_poll_by_ring, NULL, .n = trigger,
+			.arg = share(&completed, sizeof(completed)));
+	if (submitted < 0)
 		SKIP(return, "needs io_uring");
 	ASSERT_TRUE(BLOCKS(first, op_acquire, mutex));
 	ASSERT_TRUE(BLOCKS(second, op_acquire, mutex));

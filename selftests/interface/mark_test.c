@@ -97,7 +97,7 @@ TEST(is_for_one_owner_and_one_namespace)
 TEST(the_oldest_is_dropped_at_the_limit)
 {
 	const char *parameter = "/sys/module/ksync/parameters/max_marks";
-	const char *names[] = { unique_name("a"), unique_name("b"), unique_name("c") };
+	const char *const names[3] = { unique_name("a"), unique_name("b"), unique_name("c") };
 	const char *usual = read_text("%s", parameter);
 
 	SKIP_UNLESS_GUEST();
