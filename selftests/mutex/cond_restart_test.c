@@ -125,7 +125,7 @@ TEST_F(away, interrupted_waiter_can_be_stopped_before_it_has_the_mutex)
 	ASSERT_TRUE(actor_queued(m->first, m->mutex));
 	ASSERT_EQ(0, ksync_unlock(m->mutex));
 	EXPECT_EQ(-EINTR, actor_result(m->first));
-	EXPECT_EQ(1, m->first->signals);
+	EXPECT_TRUE(m->first->signals == 1);
 	EXPECT_TRUE(is_holder(m->mutex, m->first->tid));
 }
 
