@@ -49,6 +49,7 @@ Run in a QEMU guest; missing packages are installed first
 Check
   lint         checkpatch, W=1, sparse, clang-tidy and shellcheck
   verify       the Spin models
+  check-abi    the ABI against the first release
   test-here    the selftests on this machine, with the module already loaded
   test-install install the packages and a clone in a scratch root, and use them: SUITES
   test-fresh   "make demo" and "make test" in minimal roots of SUITES="bookworm trixie"
