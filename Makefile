@@ -47,7 +47,7 @@ Run in a QEMU guest; missing packages are installed first
   coverage     the share of the module's lines that the tests run
   bench        the benchmarks: KERNEL, ARGS
 Check
-  lint         checkpatch, W=1, sparse, clang-tidy and shellcheck
+  lint         style, warnings, static checks, and the direction of calls
   verify       the Spin models
   check-abi    the ABI against the first release
   test-here    the selftests on this machine, with the module already loaded

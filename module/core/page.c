@@ -29,7 +29,7 @@ u64 ksync_line_read(const struct ksync_line *line)
 /* Stops user space from committing on the line, and returns the last commit. */
 u64 ksync_line_seize(struct ksync_line *line)
 {
-	/* Not fetch_or: on x86 that is a loop, which user space could keep going. */
+	/* On x86 atomic64_fetch_or() retries, and user space could keep it retrying for ever. */
 	atomic64_or(KSYNC_WORD_SLOW, (atomic64_t *)&line->word);
 	return ksync_line_read(line);
 }
@@ -99,7 +99,10 @@ static void recheck_holders(struct ksync_object *obj)
 {
 	struct ksync_hold *hold;
 
-	/* Orders ->nr_held before ->waiting. Pairs with ksync_wait_stamp(). */
+	/*
+	 * The seizure has raised each holder's ->nr_held. This pairs with the barrier in
+	 * ksync_wait_stamp(): either that thread sees its hold, or we see it waiting.
+	 */
 	smp_mb();
 	list_for_each_entry(hold, &obj->holders, holder_link) {
 		if (READ_ONCE(hold->owner->waiting))

@@ -3,7 +3,8 @@
  * Ends the holds of a dead owner, and then frees it.
  *
  * A death is reported from a tracepoint, which cannot sleep, so a worker does
- * this. Whoever sets owner->dead queues the work, so it runs once.
+ * this. Whoever sets owner->dead queues the work, so it runs once. It takes the
+ * lock of one object at a time.
  */
 
 #include "core/hold.h"

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The module and its misc device. Loading joins the layers together, before any
- * caller can reach them. docs/architecture.md is the map.
+ * caller can reach them, so it needs no lock. docs/architecture.md is the map.
  */
 
 #include <linux/compat.h>

@@ -72,7 +72,7 @@ static void rwlock_seize(struct ksync_object *obj)
 			ksync_hold_set(hold, KSYNC_WHAT_SHARED, depth);
 	}
 
-	/* Only garbage can show both a writer and readers. */
+	/* A page that shows a writer beside readers has been corrupted. Believe the readers. */
 	if (writer && !obj->usage.held)
 		ksync_hold_set(writer, KSYNC_WHAT_EXCLUSIVE, 1);
 }

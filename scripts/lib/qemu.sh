@@ -24,7 +24,7 @@ build_tsc_meter() {
 machine_amd64() {
 	local khz cpu=qemu64
 
-	# The default machine's ACPI code outlasts the debug kernel's patience.
+	# The default machine's ACPI code is too slow for the debug kernel.
 	qemu=(qemu-system-x86_64 -M q35)
 	# These catch a direct use of a user pointer, but slow emulation down.
 	[[ $kernel == debug ]] && cpu+=,+smap,+smep

@@ -16,7 +16,7 @@
 /* A producer and a consumer at neighbouring cells share no cache line. */
 #define CELL_ALIGN 64
 
-/* To kvfree(), unless a ring takes it over. */
+/* The caller must kvfree() the message, unless a ring takes it over. */
 struct ksync_message *ksync_message_alloc(u32 room)
 {
 	struct ksync_message *message;
@@ -77,7 +77,10 @@ static struct ksync_message *listed_front(const struct ksync_ring *ring)
 	return first_on(&ring->returned) ?: ring->nr_filled ? NULL : first_on(&ring->overflow);
 }
 
-/* The oldest message, of which there must be one. Its length may differ on a second call. */
+/*
+ * The oldest message, of which there must be one. User space can rewrite a cell's length
+ * at any time, so use the one returned here, and do not expect it from a second call.
+ */
 const void *ksync_ring_front(const struct ksync_ring *ring, u32 *len)
 {
 	const struct ksync_message *message = listed_front(ring);
