@@ -108,9 +108,12 @@ static uint64_t trace_clock_us(void)
 
 uint64_t start_recording(const char *filter, uint64_t buffer_size)
 {
-	/* An instance inherits the global options, and these change the lines' layout. */
+	/*
+	 * An instance inherits the global options, and these change the lines' layout. Leave
+	 * record-cmd alone: the kernel applies a change of it to every instance's events.
+	 */
 	static const char *const options[] = {
-		"context-info", "norecord-cmd", "noirq-info", "nolatency-format", "norecord-tgid",
+		"context-info", "noirq-info", "nolatency-format", "norecord-tgid",
 		"noraw", "nohex", "nobin", "nostacktrace", "nouserstacktrace",
 	};
 	const char *instances = find_instances();

@@ -127,6 +127,19 @@ test_trace_finishes_its_file_on_a_signal() {
 	like "$(<trace.json)" '{"traceEvents":*"hold rwlock*"unfinished"*}}'
 }
 
+test_trace_leaves_other_tracers_their_command_names() {
+	local theirs=/sys/kernel/tracing/instances/other-$$ seen
+
+	mkdir "$theirs" 2>/dev/null || skip "needs root and tracefs"
+	echo 1 >"$theirs/events/ksync/enable"
+	ln -s "$(command -v ksync)" latecomer
+	ksync trace -- true >/dev/null
+	./latecomer run "${N}a" true
+	seen=$(<"$theirs/trace")
+	rmdir "$theirs"
+	like "$seen" '* latecomer-*'
+}
+
 # completes LINE EXPECTED
 completes() {
 	COMP_LINE=$1 COMP_POINT=${#1} _ksync ksync "${3-${1##* }}"
