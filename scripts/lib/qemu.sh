@@ -22,7 +22,8 @@ build_tsc_meter() {
 }
 
 machine_amd64() {
-	local khz cpu=qemu64
+	# With RDRAND the random generator is ready at boot, and patches no code later.
+	local khz cpu=qemu64,+rdrand
 
 	# The default machine's ACPI code is too slow for the debug kernel.
 	qemu=(qemu-system-x86_64 -M q35)
