@@ -79,6 +79,8 @@ struct party {
 	bool owed_mutex;		/* it is on its way back into a monitor */
 	long wait_result;		/* why, if not for a signal */
 	bool owes_signal;		/* one that its death must not swallow */
+	unsigned int arrival;		/* numbers its wait among those on the condition */
+	unsigned int last_heir;		/* the last of them that its signal may be passed to */
 	bool alarmed;			/* the mutex was abandoned meanwhile */
 	bool returned;
 	long result;
@@ -92,7 +94,7 @@ struct world {
 	bool process_holds;
 	bool several;			/* whether to try waits for all and for any */
 	long break_result;
-	unsigned int nr_waits, nr_deadlocks;
+	unsigned int nr_waits, nr_deadlocks, nr_cond_waits;
 	/* Says which item a wait for any took, where timing decides among several. */
 	int (*chosen_item)(int actor);
 };

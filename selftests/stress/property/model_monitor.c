@@ -23,16 +23,17 @@ void queue_for_mutex(struct world *world, int actor, long result, int precedence
 	enqueue(world, THE_MUTEX, actor);
 }
 
-static bool wake_first(struct world *world, uint32_t how)
+static bool wake_first(struct world *world, uint32_t how, unsigned int last_heir)
 {
 	struct object *cond = &world->objects[THE_COND];
 	const int actor = cond->queue[0];
 
-	if (!cond->nr_queued)
+	if (!cond->nr_queued || world->parties[actor].arrival > last_heir)
 		return false;
 	cond->acquisitions++;
 	leave_queue(cond, actor);
 	world->parties[actor].owes_signal = how != KSYNC_SIGNAL_BROADCAST;
+	world->parties[actor].last_heir = last_heir;
 	queue_for_mutex(world, actor, 0, how >= KSYNC_SIGNAL_WAIT ? PRECEDENCE_SIGNALLED : 0);
 	return true;
 }
@@ -47,10 +48,11 @@ void raise_alarm(struct world *world)
 		party->alarmed = party->waiting && party->step.verb == WAIT;
 }
 
+/* It goes only to one that was already waiting when it was sent. */
 void pass_signal_on(struct world *world, int actor)
 {
 	if (world->parties[actor].owes_signal)
-		wake_first(world, KSYNC_SIGNAL_CONTINUE);
+		wake_first(world, KSYNC_SIGNAL_CONTINUE, world->parties[actor].last_heir);
 }
 
 /* Ends the call unless the actor holds the mutex. */
@@ -72,6 +74,7 @@ void cond_wait(struct world *world, const struct step *step)
 		return;
 	}
 	drop_hold(&world->objects[THE_MUTEX], step->actor);
+	world->parties[step->actor].arrival = ++world->nr_cond_waits;
 	enqueue(world, THE_COND, step->actor);
 }
 
@@ -80,7 +83,8 @@ void cond_signal(struct world *world, const struct step *step)
 	const int actor = step->actor;
 
 	if (step->how == KSYNC_SIGNAL_CONTINUE || step->how == KSYNC_SIGNAL_BROADCAST) {
-		while (wake_first(world, step->how) && step->how == KSYNC_SIGNAL_BROADCAST)
+		while (wake_first(world, step->how, world->nr_cond_waits) &&
+		       step->how == KSYNC_SIGNAL_BROADCAST)
 			;
 		finish(world, actor, 0);
 		return;
@@ -88,7 +92,7 @@ void cond_signal(struct world *world, const struct step *step)
 	if (!is_inside(world, actor))
 		return;
 
-	if (!wake_first(world, step->how) && step->how == KSYNC_SIGNAL_WAIT) {
+	if (!wake_first(world, step->how, world->nr_cond_waits) && step->how == KSYNC_SIGNAL_WAIT) {
 		finish(world, actor, warning(&world->objects[THE_MUTEX]));
 		return;
 	}
