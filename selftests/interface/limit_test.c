@@ -127,7 +127,7 @@ static long op_create_as(const struct call *call)
 {
 	struct ksync *obj;
 
-	MUST(setresuid(call->n, call->n, 0));
+	switch_uid(call->n);
 	return ksync_open(&obj, NULL, 0, NULL);
 }
 
@@ -143,8 +143,6 @@ TEST_F(limit, subordinate_uids_share_their_owners)
 	ASSERT_EQ(0, write_text(format("/proc/%d/gid_map", rootless->pid), "0 %d 1\n", ALICE));
 	EXPECT_EQ(0, ASK(rootless, op_create_as, NULL, .n = 0));
 	EXPECT_EQ(-EDQUOT, ASK(rootless, op_create_as, NULL, .n = 1));
-	/* Its change of user cleared the parent-death signal. */
-	actor_kill(rootless);
 }
 
 #define MSG_SIZE (64 * 1024)

@@ -132,3 +132,20 @@ long library_request(struct ksync *obj, struct ksync *mutex, unsigned long reque
 		return -ENOTTY;
 	}
 }
+
+bool takes_deadline(unsigned long request)
+{
+	switch (request) {
+	case KSYNC_IOC_ACQUIRE:
+	case KSYNC_IOC_ACQUIRE_ALL:
+	case KSYNC_IOC_ACQUIRE_ANY:
+	case KSYNC_IOC_PUT:
+	case KSYNC_IOC_GET:
+	case KSYNC_IOC_PUT_BATCH:
+	case KSYNC_IOC_GET_BATCH:
+	case KSYNC_IOC_COND_WAIT:
+		return true;
+	default:
+		return false;
+	}
+}

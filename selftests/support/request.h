@@ -3,6 +3,7 @@
 #define SUPPORT_REQUEST_H
 
 #include <ksync.h>
+#include <stdbool.h>
 
 /*
  * Does through the library what the ioctl would do, so that a generated call
@@ -10,5 +11,7 @@
  * for conditions. -ENOTTY: the request is not an operation on objects.
  */
 long library_request(struct ksync *obj, struct ksync *mutex, unsigned long request, void *arg);
+
+bool takes_deadline(unsigned long request);
 
 #endif /* SUPPORT_REQUEST_H */

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "dice.h"
+#include "request.h"
 #include "stage.h"
 
 #define FIELD(role, member)	{ FIELD_##role, offsetof(union request_args, member), #member }
@@ -247,17 +248,9 @@ bool is_plausible(unsigned long request, long result)
 void limit_wait(unsigned long request, union request_args *args, uint32_t flag,
 		uint64_t deadline_ns)
 {
-	switch (request) {
-	case KSYNC_IOC_ACQUIRE:
-	case KSYNC_IOC_ACQUIRE_ALL:
-	case KSYNC_IOC_ACQUIRE_ANY:
-	case KSYNC_IOC_PUT:
-	case KSYNC_IOC_GET:
-	case KSYNC_IOC_PUT_BATCH:
-	case KSYNC_IOC_GET_BATCH:
-	case KSYNC_IOC_COND_WAIT:
-		/* Their structs all begin alike. */
-		args->io.flags = (args->io.flags & ~KSYNC_DEADLINE) | flag;
-		args->io.deadline_ns = deadline_ns;
-	}
+	if (!takes_deadline(request))
+		return;
+	/* Their structs all begin alike. */
+	args->io.flags = (args->io.flags & ~KSYNC_DEADLINE) | flag;
+	args->io.deadline_ns = deadline_ns;
 }

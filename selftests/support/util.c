@@ -132,23 +132,36 @@ static void die_with_parent(pid_t parent)
 		_exit(EXIT_FAILURE);
 }
 
-void become_user(uid_t uid)
+/* A change of ids clears the parent-death signal, and an actor would then outlive its test. */
+static void change_ids(int (*set)(uid_t, uid_t, uid_t), uid_t id, uid_t saved_id)
 {
 	const pid_t parent = getppid();
+	int bound;
 
+	MUST(prctl(PR_GET_PDEATHSIG, &bound));
+	MUST(set(id, id, saved_id));
+	if (bound)
+		die_with_parent(parent);
+}
+
+void switch_uid(uid_t uid)
+{
+	change_ids(setresuid, uid, 0);
+}
+
+void become_user(uid_t uid)
+{
 	MUST(setgroups(0, NULL));
-	MUST(setresgid(uid, uid, uid));
-	MUST(setresuid(uid, uid, uid));
-	/* A change of user clears the parent-death signal. */
-	die_with_parent(parent);
+	change_ids(setresgid, uid, uid);
+	change_ids(setresuid, uid, uid);
 }
 
 void switch_user(uid_t uid, gid_t gid)
 {
-	MUST(setresuid(0, 0, 0));
+	switch_uid(0);
 	MUST(setgroups(0, NULL));
-	MUST(setresgid(gid, gid, gid));
-	MUST(setresuid(uid, uid, 0));
+	change_ids(setresgid, gid, gid);
+	switch_uid(uid);
 }
 
 pid_t fork_bound(void)

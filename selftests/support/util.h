@@ -42,6 +42,8 @@ void become_user(uid_t uid);
 
 /* Like become_user(), but the caller can switch again, also back to root. */
 void switch_user(uid_t uid, gid_t gid);
+/* Likewise, but leaves the groups alone. */
+void switch_uid(uid_t uid);
 
 /* The whole of a text file, to free(). */
 __attribute__((format(printf, 1, 2))) char *read_text(const char *path_fmt, ...);

@@ -40,24 +40,6 @@ bool is_undisturbed(const struct record *record, unsigned int settled)
 	return arena->disturbances[worker_of(record)].begun == settled;
 }
 
-bool can_wait(unsigned long request)
-{
-	switch (request) {
-	case KSYNC_IOC_ACQUIRE:
-	case KSYNC_IOC_ACQUIRE_ALL:
-	case KSYNC_IOC_ACQUIRE_ANY:
-	case KSYNC_IOC_PUT:
-	case KSYNC_IOC_GET:
-	case KSYNC_IOC_PUT_BATCH:
-	case KSYNC_IOC_GET_BATCH:
-	case KSYNC_IOC_COND_WAIT:
-	case KSYNC_IOC_COND_SIGNAL:
-		return true;
-	default:
-		return false;
-	}
-}
-
 void begin_call(unsigned int object)
 {
 	settle();

@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "request.h"
 #include "torture.h"
 
 #define HELD(name, kind, ...)	{ name, ROLE_HELD, { .type = kind, __VA_ARGS__ }, false }
@@ -175,7 +176,7 @@ long operate(unsigned int object, unsigned long request, void *arg)
 	long result;
 
 	tally(COUNT_OPERATIONS);
-	if (!can_wait(request))
+	if (!takes_deadline(request) && request != KSYNC_IOC_COND_SIGNAL)
 		return send_request(object, request, arg);
 	begin_call(object);
 	result = send_request(object, request, arg);

@@ -250,7 +250,6 @@ void check_snapshot(unsigned int object, const struct snapshot *snapshot);
 void begin_disturbance(unsigned int worker);
 void end_disturbance(unsigned int worker);
 bool is_undisturbed(const struct record *record, unsigned int settled);
-bool can_wait(unsigned long request);
 void begin_call(unsigned int object);
 void end_call(unsigned int object, long result);
 bool may_have_place(unsigned int object);
