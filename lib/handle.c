@@ -71,31 +71,60 @@ int ksync_from_fd(struct ksync **obj, int fd)
 	return handle ? adopt(obj, handle, fd < 0 ? -EBADF : fd) : -ENOMEM;
 }
 
-int ksync_open(struct ksync **obj, const char *name, int oflags, const struct ksync_attr *attr)
+static int open_by(struct ksync **obj, unsigned long request, void *args)
 {
-	struct ksync_open_args args = { .name = user_ptr(name) };
 	struct ksync *handle;
 	int fd, err;
 
 	if (!obj)
 		return -EFAULT;
+	/* Allocate before the kernel creates, so that ENOMEM leaves no persistent object. */
+	handle = calloc(1, sizeof(*handle));
+	if (!handle)
+		return -ENOMEM;
+	fd = ksync_device_call(request, args);
+	err = adopt(obj, handle, fd);
+	if (err && fd >= 0)
+		ksync_close_fd(fd);
+	return err;
+}
+
+int ksync_open(struct ksync **obj, const char *name, int oflags, const struct ksync_attr *attr)
+{
+	struct ksync_open_args args = { .name = user_ptr(name) };
+
 	/* O_RDWR and O_CLOEXEC are accepted and ignored: every handle has both. */
-	if (oflags & ~(O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC))
+	if (obj && (oflags & ~(O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC)))
 		return -EINVAL;
 	args.flags = (oflags & O_CREAT ? KSYNC_OPEN_CREATE : 0) |
 		     (oflags & O_EXCL ? KSYNC_OPEN_EXCL : 0);
 	if (attr)
 		args.attr = *attr;
+	return open_by(obj, KSYNC_IOC_OPEN, &args);
+}
 
-	/* Allocate before the kernel creates, so that ENOMEM leaves no persistent object. */
-	handle = calloc(1, sizeof(*handle));
-	if (!handle)
-		return -ENOMEM;
-	fd = ksync_device_call(KSYNC_IOC_OPEN, &args);
-	err = adopt(obj, handle, fd);
-	if (err && fd >= 0)
-		ksync_close_fd(fd);
-	return err;
+int ksync_open_file(struct ksync **obj, int fd, const struct ksync_attr *attr)
+{
+	struct ksync_open_file_args args = { .fd = fd, .flags = KSYNC_OPEN_CREATE };
+
+	/* A closed descriptor's number could be given to the device, which is a file too. */
+	if (fcntl(fd, F_GETFD) < 0)
+		return -EBADF;
+	if (attr)
+		args.attr = *attr;
+	return open_by(obj, KSYNC_IOC_OPEN_FILE, &args);
+}
+
+int ksync_open_address(struct ksync **obj, void *address, const struct ksync_attr *attr)
+{
+	struct ksync_open_address_args args = {
+		.address = user_ptr(address),
+		.flags = KSYNC_OPEN_CREATE,
+	};
+
+	if (attr)
+		args.attr = *attr;
+	return open_by(obj, KSYNC_IOC_OPEN_ADDRESS, &args);
 }
 
 void ksync_close(struct ksync *obj)

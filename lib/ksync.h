@@ -32,6 +32,9 @@ struct timespec;
 
 /* name NULL: anonymous. oflags: O_CREAT, O_EXCL. attr NULL: all defaults. */
 int ksync_open(struct ksync **obj, const char *name, int oflags, const struct ksync_attr *attr);
+/* These open or create the one object of a file, or of a spot in shared memory. */
+int ksync_open_file(struct ksync **obj, int fd, const struct ksync_attr *attr);
+int ksync_open_address(struct ksync **obj, void *address, const struct ksync_attr *attr);
 /* Wraps a descriptor, say from SCM_RIGHTS. On success the handle owns it. */
 int ksync_from_fd(struct ksync **obj, int fd);
 /* Releases no hold. No other thread may be using this handle. NULL is fine. */
@@ -67,6 +70,19 @@ int ksync_sem_post(struct ksync *sem, unsigned int n);
  */
 int ksync_acquire(struct ksync *obj, unsigned int n, unsigned int flags,
 		  const struct timespec *deadline);
+
+/* Tickets: descriptors that queue for a lock or a semaphore, and then hold it. */
+
+/* Returns at once, with a ticket that polls readable when decided. flags: KSYNC_TRY, KSYNC_SHARED. */
+int ksync_ticket(struct ksync *obj, unsigned int n, unsigned int flags,
+		 const struct timespec *deadline);
+/* -EAGAIN while it is queued; then what ksync_acquire() would have returned. */
+int ksync_ticket_result(int ticket);
+/* Leaves the queue or releases. Closes the descriptor even on failure, if it is a ticket. */
+int ksync_ticket_release(int ticket);
+int ksync_ticket_repaired(int ticket);
+/* Makes the hold last as long as fd's flock(2) lock does. On success, closes the ticket. */
+int ksync_ticket_to_flock(int ticket, int fd);
 
 /* Several objects. flags: KSYNC_TRY, KSYNC_PROCESS, KSYNC_NO_DETECT. */
 

@@ -15,14 +15,16 @@ static const char *const what_names[] = {
 
 /* By bit number. */
 static const char *const flag_names[] = {
-	"persist", "isolated", "owned", "inherit", "no-avoidance", NULL
+	"persist", "isolated", "owned", "inherit", "no-avoidance", "mapped", NULL
 };
 
 static const char *const state_names[] = {
-	"abandoned", "shutdown", "unlinked", "traced", "unsafe", NULL
+	"abandoned", "shutdown", "unlinked", "traced", "unsafe", "file", "address", NULL
 };
 
-static const char *const party_names[] = { "process", "deadlocked", "all", "any", "unsafe", NULL };
+static const char *const party_names[] = {
+	"process", "deadlocked", "all", "any", "unsafe", "ticket", "timed", NULL
+};
 
 static void put_bits(struct seq_file *m, u32 bits, const char *const *names, const char *first,
 		     const char *between)

@@ -3,7 +3,8 @@
  * ksync: crash-safe, fair synchronization objects for processes.
  *
  * KSYNC_IOC_OPEN on /dev/ksync returns a handle: a close-on-exec descriptor
- * for one object. Every operation is an ioctl on the device or on a handle.
+ * for one object. Every operation is an ioctl on the device, on a handle or on
+ * a ticket.
  *
  * A call that fails has taken and changed nothing; only a condition wait
  * differs. Any call can fail with:
@@ -61,6 +62,7 @@
 #define KSYNC_BUFFER		5
 #define KSYNC_COND		6
 #define KSYNC_POOL		7
+#define KSYNC_BARRIER		8
 
 /* ksync_attr.flags */
 #define KSYNC_PERSIST		(1U << 0) /* named: lives until unlinked */
@@ -68,6 +70,7 @@
 #define KSYNC_OWNED		(1U << 2) /* semaphore: permits have holders */
 #define KSYNC_PRIO_INHERIT	(1U << 3) /* mutex: priority inheritance */
 #define KSYNC_NO_AVOIDANCE	(1U << 4) /* pool: grant unsafe requests too */
+#define KSYNC_MAPPED		(1U << 5) /* found by file: not isolated */
 
 /* ksync_attr.policy */
 #define KSYNC_RW_FIFO		0
@@ -101,12 +104,13 @@ struct ksync_kind {
 
 /**
  * struct ksync_attr - what an object is; fixed at creation
- * @type: KSYNC_SPINLOCK to KSYNC_POOL; default a mutex
+ * @type: KSYNC_SPINLOCK to KSYNC_BARRIER; default a mutex
  * @flags: KSYNC_PERSIST and its siblings
  * @mode: as for a file, default 0600, no umask. Read permission shows the
  *	object in queries; read and write permission opens it.
  * @gid: one of the creator's groups, other than 0; default its effective group
  * @value: semaphore: permits at first. Owned: default @max, or else 1.
+ *	Barrier: how many parties a round has.
  * @max: semaphore: most permits; default KSYNC_VALUE_MAX
  * @max_bypass: mutex without inheritance, semaphore: how often the waiter at
  *	the head may be overtaken; default never
@@ -147,6 +151,9 @@ struct ksync_attr {
 #define KSYNC_FEATURE_DEADLOCK		(1U << 1)
 #define KSYNC_FEATURE_PRIO_INHERIT	(1U << 2)
 #define KSYNC_FEATURE_TRACE		(1U << 3)
+#define KSYNC_FEATURE_TICKETS		(1U << 4)
+#define KSYNC_FEATURE_FILES		(1U << 5) /* objects found by file or address */
+#define KSYNC_FEATURE_FLOCK		(1U << 6) /* KSYNC_IOC_TICKET_TO_FLOCK */
 
 /**
  * struct ksync_version - result of KSYNC_IOC_VERSION
@@ -183,6 +190,44 @@ struct ksync_version {
  */
 struct ksync_open_args {
 	__aligned_u64 name;
+	__u32 flags;
+	__u32 pad;
+	struct ksync_attr attr;
+};
+
+/**
+ * struct ksync_open_file_args - argument of KSYNC_IOC_OPEN_FILE, which returns a handle
+ * @fd: a file, a directory or a device, opened in any way that flock(2) accepts
+ * @flags: KSYNC_OPEN_*
+ * @attr: as in struct ksync_open_args, without KSYNC_PERSIST. KSYNC_ISOLATED is
+ *	implied unless KSYNC_MAPPED is given.
+ *
+ * A file has one object, whatever the path, mount, user or namespace, and @fd is
+ * all the permission that it takes. The file's owner owns the object; @attr.mode
+ * says only who sees it in queries. It keeps neither the file nor its mount busy.
+ *
+ * ENOENT, EEXIST, EPROTOTYPE, EPERM, EMFILE: as for KSYNC_IOC_OPEN. EBADF: @fd is
+ * not open, or has O_PATH. EINVAL: it is a pipe, a socket or the like.
+ */
+struct ksync_open_file_args {
+	__s32 fd;
+	__u32 flags;
+	struct ksync_attr attr;
+};
+
+/**
+ * struct ksync_open_address_args - argument of KSYNC_IOC_OPEN_ADDRESS, which returns a handle
+ * @address: any byte of a shared, writable mapping. It is neither read nor written.
+ * @flags: KSYNC_OPEN_*
+ * @pad: zero
+ * @attr: as in struct ksync_open_args, without KSYNC_PERSIST
+ *
+ * Each byte of shared memory has one object, wherever a process has mapped it.
+ * Otherwise it is like an object found by file. EFAULT: @address is not mapped.
+ * EINVAL: the mapping is private, or of a device. EACCES: it is read-only.
+ */
+struct ksync_open_address_args {
+	__aligned_u64 address;
 	__u32 flags;
 	__u32 pad;
 	struct ksync_attr attr;
@@ -240,6 +285,48 @@ struct ksync_release_args {
 	__u32 flags;
 	__u32 count;
 	__aligned_u64 amounts;
+};
+
+/**
+ * struct ksync_ticket_args - argument of KSYNC_IOC_TICKET, which returns a ticket
+ * @flags: KSYNC_TRY, KSYNC_DEADLINE, KSYNC_SHARED, KSYNC_NO_DETECT (which it has anyway)
+ * @count: as in struct ksync_acquire_args
+ * @deadline_ns: likewise
+ *
+ * A ticket is a close-on-exec descriptor that stands in the queue of a lock or a
+ * semaphore, and then holds it. It belongs to no thread, so ranks, priority
+ * inheritance and deadlock detection leave it out. poll(2) gives POLLIN from the
+ * moment that it is decided.
+ *
+ * When its last copy is closed without a release, a ticket whose grant has been
+ * read with KSYNC_IOC_TICKET_RESULT counts as a dead holder; a plain semaphore's
+ * permits then stay taken. Any other ticket leaves as if it had been released.
+ *
+ * EAGAIN: KSYNC_TRY was given and it would have to queue. EINVAL: the request can
+ * never fit. EOPNOTSUPP: another type, or a spinlock that is not KSYNC_SPIN_FIFO.
+ * EMFILE.
+ */
+struct ksync_ticket_args {
+	__u32 flags;
+	__u32 count;
+	__aligned_u64 deadline_ns;
+};
+
+/**
+ * struct ksync_flock_args - argument of KSYNC_IOC_TICKET_TO_FLOCK
+ * @fd: an open file that has a flock(2) lock
+ * @flags: zero
+ *
+ * Passes a granted ticket's hold to that lock, and leaves the ticket as if it had
+ * been released. The hold is released when the lock is removed or changes its mode.
+ *
+ * EPERM: the ticket holds nothing. ECANCELED: its hold was revoked. EBADF. ENOLCK:
+ * this kernel knows of no such lock. EBUSY: the lock has a hold already.
+ * EOPNOTSUPP: a plain semaphore.
+ */
+struct ksync_flock_args {
+	__s32 fd;
+	__u32 flags;
 };
 
 /**
@@ -423,6 +510,8 @@ struct ksync_stats {
 #define KSYNC_STATE_UNLINKED	(1U << 2)
 #define KSYNC_STATE_TRACED	(1U << 3)
 #define KSYNC_STATE_UNSAFE	(1U << 4) /* pool: there is no safe sequence */
+#define KSYNC_STATE_FILE	(1U << 5) /* it is found by a file */
+#define KSYNC_STATE_ADDRESS	(1U << 6) /* it is found by an address */
 
 /**
  * struct ksync_info - an object at one instant
@@ -430,12 +519,15 @@ struct ksync_stats {
  * @state: KSYNC_STATE_*
  * @uid: the owner
  * @value: free permits of a semaphore, or messages in a buffer
- * @nr_handles: open handles; copies made by dup(2) or fork(2) count once
+ * @nr_handles: open handles and tickets; copies made by dup(2) or fork(2)
+ *	count once
  * @nr_holders: holders; for a pool, claimants too
  * @nr_waiters: waiters
  * @attr: with defaults filled in and @attr.kinds zero
  * @stats: counters
- * @name: empty if anonymous
+ * @name: empty if anonymous. With KSYNC_STATE_FILE it is the file's path as the
+ *	creator saw it, or "..." and its end; KSYNC_STATE_ADDRESS adds "+0x" and the
+ *	offset. Such a name only describes the object, and does not open it.
  * @kinds: pool: its kinds
  * @available: pool: what is free of each
  * @reserved: zero
@@ -472,10 +564,12 @@ struct ksync_info {
 #define KSYNC_PARTY_ALL		(1U << 3) /* waits for this among others */
 #define KSYNC_PARTY_ANY		(1U << 4) /* waits for this or another */
 #define KSYNC_PARTY_UNSAFE	(1U << 5) /* pool: available, but not safe */
+#define KSYNC_PARTY_TICKET	(1U << 6) /* a ticket, shown with its maker's pid */
+#define KSYNC_PARTY_TIMED	(1U << 7) /* a waiter that has a deadline */
 
 /**
  * struct ksync_party - a holder or a waiter
- * @id: names the thread, or the process of a process hold; never reused
+ * @id: names the thread, the process of a process hold, or the ticket; never reused
  * @process_id: names the process likewise
  * @pid: in the caller's pid namespace, or 0 outside it
  * @tid: likewise; 0 for the holder of a process hold
@@ -521,7 +615,8 @@ struct ksync_party {
  *	the waiters in queue order. A pool's holders come in a safe sequence.
  *
  * Returns how many parties it stored; @info tells how many there are. The
- * device shows the objects of the caller's IPC namespace that it may read.
+ * device shows the objects of the caller's IPC namespace that it may read, and
+ * those found by file or address that a process of its user holds or waits for.
  * ENOENT: no such object, or no more.
  */
 struct ksync_query_args {
@@ -613,6 +708,8 @@ struct ksync_trace_args {
 #define KSYNC_IOC_UNLINK	_IOW(KSYNC_IOC_MAGIC, 0x02, struct ksync_unlink_args)
 #define KSYNC_IOC_BREAK		_IOW(KSYNC_IOC_MAGIC, 0x03, struct ksync_break_args)
 #define KSYNC_IOC_TRACE		_IOW(KSYNC_IOC_MAGIC, 0x04, struct ksync_trace_args)
+#define KSYNC_IOC_OPEN_FILE	_IOW(KSYNC_IOC_MAGIC, 0x05, struct ksync_open_file_args)
+#define KSYNC_IOC_OPEN_ADDRESS	_IOW(KSYNC_IOC_MAGIC, 0x06, struct ksync_open_address_args)
 
 /* On the device or a handle. */
 #define KSYNC_IOC_QUERY		_IOW(KSYNC_IOC_MAGIC, 0x10, struct ksync_query_args)
@@ -649,5 +746,19 @@ struct ksync_trace_args {
 #define KSYNC_IOC_COND_SIGNAL	_IOW(KSYNC_IOC_MAGIC, 0x2c, struct ksync_signal_args)
 #define KSYNC_IOC_GET_ATTR	_IOR(KSYNC_IOC_MAGIC, 0x2d, struct ksync_attr)
 #define KSYNC_IOC_RESET_STATS	_IO(KSYNC_IOC_MAGIC, 0x2e)
+#define KSYNC_IOC_TICKET	_IOW(KSYNC_IOC_MAGIC, 0x30, struct ksync_ticket_args)
+
+/* On a ticket, which also has KSYNC_IOC_REPAIRED. */
+/*
+ * EAGAIN while it is queued, and then what KSYNC_IOC_ACQUIRE would have returned.
+ * ECANCELED: it has been released, or its hold revoked.
+ */
+#define KSYNC_IOC_TICKET_RESULT	_IO(KSYNC_IOC_MAGIC, 0x60)
+/*
+ * Leaves the queue or releases, for every copy of the ticket. EPERM: that has been
+ * done. ECANCELED, EOVERFLOW: as for KSYNC_IOC_RELEASE.
+ */
+#define KSYNC_IOC_TICKET_RELEASE _IO(KSYNC_IOC_MAGIC, 0x61)
+#define KSYNC_IOC_TICKET_TO_FLOCK _IOW(KSYNC_IOC_MAGIC, 0x62, struct ksync_flock_args)
 
 #endif /* _UAPI_LINUX_KSYNC_H */
