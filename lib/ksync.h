@@ -117,6 +117,22 @@ int ksync_cond_signal_leave(struct ksync *cond, struct ksync *mutex);
 /* How many threads wait for a signal. */
 int ksync_cond_waiters(struct ksync *cond);
 
+/* Barriers, of attr.value parties. A process is a member from its first wait. */
+
+/* Returns the caller's arrival number, from 0. -EOWNERDEAD: a member has been killed. */
+int ksync_barrier_wait(struct ksync *barrier, const struct timespec *deadline);
+/* Passes only as the last party of a round. */
+int ksync_barrier_trywait(struct ksync *barrier);
+/* Begin and end the process's membership. A round needs as many parties as before. */
+int ksync_barrier_join(struct ksync *barrier);
+int ksync_barrier_leave(struct ksync *barrier);
+/* Breaks the barrier, as a member's death does. */
+int ksync_barrier_abort(struct ksync *barrier);
+/* Mends the barrier and starts a new round. Present waits fail with -ECANCELED. */
+int ksync_barrier_reset(struct ksync *barrier);
+/* A reset that also ends every membership. */
+int ksync_barrier_disband(struct ksync *barrier);
+
 /* Pools. Each amounts array has one entry for each kind. */
 
 /* ksync_open() with the type and kinds of attr, which can be NULL, filled in. */

@@ -16,6 +16,7 @@ static const struct ksync_type_ops *const types[] = {
 	&ksync_buffer_ops,
 	&ksync_cond_ops,
 	&ksync_pool_ops,
+	&ksync_barrier_ops,
 	NULL
 };
 

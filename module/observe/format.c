@@ -11,6 +11,7 @@ static const char *const what_names[] = {
 	[KSYNC_WHAT_EXCLUSIVE] = "exclusive", [KSYNC_WHAT_SHARED] = "shared",
 	[KSYNC_WHAT_PERMITS] = "permits", [KSYNC_WHAT_RESOURCES] = "resources",
 	[KSYNC_WHAT_PUT] = "put", [KSYNC_WHAT_GET] = "get", [KSYNC_WHAT_SIGNAL] = "signal",
+	[KSYNC_WHAT_MEMBER] = "member", [KSYNC_WHAT_ROUND] = "round",
 };
 
 /* By bit number. */

@@ -5,6 +5,7 @@
 
 #include "core/type.h"
 
+extern const struct ksync_type_ops ksync_barrier_ops;
 extern const struct ksync_type_ops ksync_buffer_ops;
 extern const struct ksync_type_ops ksync_cond_ops;
 extern const struct ksync_type_ops ksync_inheriting_mutex_ops;

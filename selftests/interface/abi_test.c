@@ -20,7 +20,7 @@ TEST(version_and_features)
 	ASSERT_EQ(0, ksync_get_version(&version));
 	EXPECT_EQ(KSYNC_ABI_VERSION, version.abi);
 	EXPECT_EQ(KSYNC_PAGE_LAYOUT, version.page_layout);
-	EXPECT_EQ((2U << KSYNC_POOL) - (1U << KSYNC_SPINLOCK), version.types);
+	EXPECT_EQ((2U << KSYNC_BARRIER) - (1U << KSYNC_SPINLOCK), version.types);
 	EXPECT_TRUE(version.features & KSYNC_FEATURE_FAST_PATH);
 	EXPECT_TRUE(version.features & KSYNC_FEATURE_DEADLOCK);
 }
@@ -143,7 +143,7 @@ TEST(deadline_out_of_range)
 TEST(attributes_out_of_range_or_of_another_type)
 {
 	static const struct ksync_attr invalid[] = {
-		{ .type = KSYNC_POOL + 1 },
+		{ .type = KSYNC_BARRIER + 1 },
 		{ .mode = 01600 },
 		{ .flags = KSYNC_PERSIST },
 		{ .type = KSYNC_MUTEX, .flags = KSYNC_OWNED },
@@ -164,6 +164,9 @@ TEST(attributes_out_of_range_or_of_another_type)
 		{ .type = KSYNC_BUFFER, .msg_size = KSYNC_MSG_SIZE_MAX + 1 },
 		{ .type = KSYNC_BUFFER, .max = 1 },
 		{ .type = KSYNC_POOL },
+		{ .type = KSYNC_BARRIER },
+		{ .type = KSYNC_BARRIER, .value = KSYNC_VALUE_MAX + 1U },
+		{ .type = KSYNC_BARRIER, .value = 1, .rank = 1 },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(invalid); i++) {

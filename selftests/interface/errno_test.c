@@ -35,7 +35,7 @@ static const struct {
 	{ KSYNC_IOC_ACQUIRE_ANY,	ON_DEVICE | ON_HANDLES },
 	{ KSYNC_IOC_ACQUIRE,		ON_TAKEABLE },
 	{ KSYNC_IOC_RELEASE,		ON_TAKEABLE },
-	{ KSYNC_IOC_REPAIRED,		ON_TAKEABLE },
+	{ KSYNC_IOC_REPAIRED,		ON_TAKEABLE | ON(BARRIER) },
 	{ KSYNC_IOC_DOWNGRADE,		ON(RWLOCK) },
 	{ KSYNC_IOC_TRY_UPGRADE,	ON(RWLOCK) },
 	{ KSYNC_IOC_CLAIM,		ON(POOL) },
@@ -46,6 +46,12 @@ static const struct {
 	{ KSYNC_IOC_SHUTDOWN,		ON(BUFFER) },
 	{ KSYNC_IOC_COND_WAIT,		ON(COND) },
 	{ KSYNC_IOC_COND_SIGNAL,	ON(COND) },
+	{ KSYNC_IOC_BARRIER_WAIT,	ON(BARRIER) },
+	{ KSYNC_IOC_BARRIER_JOIN,	ON(BARRIER) },
+	{ KSYNC_IOC_BARRIER_LEAVE,	ON(BARRIER) },
+	{ KSYNC_IOC_BARRIER_ABORT,	ON(BARRIER) },
+	{ KSYNC_IOC_BARRIER_RESET,	ON(BARRIER) },
+	{ KSYNC_IOC_BARRIER_DISBAND,	ON(BARRIER) },
 	{ KSYNC_IOC_GET_ATTR,		ON_HANDLES },
 	{ KSYNC_IOC_RESET_STATS,	ON_HANDLES },
 	{ _IO(KSYNC_IOC_MAGIC, 0xff),	0 },
@@ -66,12 +72,14 @@ static int descriptor_of(unsigned int type)
 {
 	if (!type)
 		return device_fd();
+	if (type == KSYNC_BARRIER)
+		return ksync_fd(NEW_OBJECT(type, .value = 1));
 	return ksync_fd(type == KSYNC_POOL ? new_pool() : NEW_OBJECT(type));
 }
 
 TEST(enotty_eopnotsupp_and_efault_of_each_request)
 {
-	for (unsigned int type = 0; type <= KSYNC_POOL; type++) {
+	for (unsigned int type = 0; type <= KSYNC_BARRIER; type++) {
 		const int fd = descriptor_of(type);
 
 		for (size_t i = 0; i < ARRAY_SIZE(requests); i++) {

@@ -6,8 +6,8 @@
  * for one object. Every operation is an ioctl on the device, on a handle or on
  * a ticket.
  *
- * A call that fails has taken and changed nothing; only a condition wait
- * differs. Any call can fail with:
+ * A call that fails has taken and changed nothing; only a wait on a condition or
+ * at a barrier differs. Any call can fail with:
  *
  *   ENOTTY      no such ioctl on this kind of descriptor
  *   EOPNOTSUPP  the object's type has no such operation
@@ -110,7 +110,7 @@ struct ksync_kind {
  *	object in queries; read and write permission opens it.
  * @gid: one of the creator's groups, other than 0; default its effective group
  * @value: semaphore: permits at first. Owned: default @max, or else 1.
- *	Barrier: how many parties a round has.
+ *	Barrier: how many parties a round has, at least 1.
  * @max: semaphore: most permits; default KSYNC_VALUE_MAX
  * @max_bypass: mutex without inheritance, semaphore: how often the waiter at
  *	the head may be overtaken; default never
@@ -118,8 +118,8 @@ struct ksync_kind {
  * @msg_size: buffer: longest message in bytes; default 4096
  * @policy: rwlock: KSYNC_RW_*
  * @algorithm: spinlock: KSYNC_SPIN_*
- * @rank: types with holders: ranked objects must be taken in rising order;
- *	default no rank
+ * @rank: lock, owned semaphore, pool: ranked objects must be taken in rising
+ *	order; default no rank
  * @nr_kinds: pool: 1 to KSYNC_KINDS_MAX
  * @pad: zero
  * @kinds: pool: pointer to @nr_kinds of struct ksync_kind
@@ -469,12 +469,38 @@ struct ksync_signal_args {
 	__s32 mutex;
 };
 
+/**
+ * struct ksync_barrier_wait_args - argument of KSYNC_IOC_BARRIER_WAIT
+ * @flags: KSYNC_TRY, KSYNC_DEADLINE
+ * @pad: zero
+ * @deadline_ns: as in struct ksync_acquire_args
+ *
+ * Waits until ksync_attr.value threads do so at once, and returns the caller's
+ * number among them in order of arrival, from 0. A waiter that gives up leaves no
+ * gap. One that a signal, a stop or a freezer has out of the queue does not count
+ * until it is back.
+ *
+ * The caller's process becomes a member, and stays one even if the wait then times
+ * out or is ended; a try that fails makes none. A membership is a process hold: it
+ * lasts over exec, and a forked child has none. A member that is killed, or whose
+ * hold is revoked, breaks the barrier; one that exits does not. A broken barrier
+ * has KSYNC_STATE_ABANDONED.
+ *
+ * EOWNERDEAD: the barrier is broken, or broke during the wait. ECANCELED: it was
+ * reset during the wait. EDEADLK: only from KSYNC_BREAK_FAIL.
+ */
+struct ksync_barrier_wait_args {
+	__u32 flags;
+	__u32 pad;
+	__aligned_u64 deadline_ns;
+};
+
 #define KSYNC_HISTOGRAM_BUCKETS	24
 
 /**
  * struct ksync_stats - counters since creation or KSYNC_IOC_RESET_STATS
- * @acquisitions: successful acquires, puts and gets, and signalled condition
- *	waits, on the fast path too
+ * @acquisitions: successful acquires, puts, gets and barrier waits, and signalled
+ *	condition waits, on the fast path too
  * @contended: those of them that queued first
  * @timeouts: waits that reached their deadline
  * @deaths: holds that ended with their holder, but for a process's normal exit
@@ -521,7 +547,7 @@ struct ksync_stats {
  * @value: free permits of a semaphore, or messages in a buffer
  * @nr_handles: open handles and tickets; copies made by dup(2) or fork(2)
  *	count once
- * @nr_holders: holders; for a pool, claimants too
+ * @nr_holders: holders; for a pool, claimants too; for a barrier, members
  * @nr_waiters: waiters
  * @attr: with defaults filled in and @attr.kinds zero
  * @stats: counters
@@ -556,6 +582,8 @@ struct ksync_info {
 #define KSYNC_WHAT_PUT		5
 #define KSYNC_WHAT_GET		6
 #define KSYNC_WHAT_SIGNAL	7
+#define KSYNC_WHAT_MEMBER	8 /* of a barrier */
+#define KSYNC_WHAT_ROUND	9 /* waits at a barrier for the other parties */
 
 /* ksync_party.flags */
 #define KSYNC_PARTY_WAITING	(1U << 0) /* a waiter, not a holder */
@@ -725,7 +753,8 @@ struct ksync_trace_args {
 #define KSYNC_IOC_UNLOCK	_IOC(_IOC_WRITE, KSYNC_IOC_MAGIC, 0x21, 0)
 /*
  * Clears the abandoned mark. EPERM: the caller does not hold the lock
- * exclusively, or holds nothing of the semaphore or pool.
+ * exclusively, holds nothing of the semaphore or pool, or is no member of the
+ * barrier.
  */
 #define KSYNC_IOC_REPAIRED	_IO(KSYNC_IOC_MAGIC, 0x22)
 /* Turns a write lock into a read lock. EPERM: not the writer. */
@@ -747,6 +776,20 @@ struct ksync_trace_args {
 #define KSYNC_IOC_GET_ATTR	_IOR(KSYNC_IOC_MAGIC, 0x2d, struct ksync_attr)
 #define KSYNC_IOC_RESET_STATS	_IO(KSYNC_IOC_MAGIC, 0x2e)
 #define KSYNC_IOC_TICKET	_IOW(KSYNC_IOC_MAGIC, 0x30, struct ksync_ticket_args)
+#define KSYNC_IOC_BARRIER_WAIT	_IOW(KSYNC_IOC_MAGIC, 0x31, struct ksync_barrier_wait_args)
+/* Makes the caller's process a member without a wait, even of a broken barrier. */
+#define KSYNC_IOC_BARRIER_JOIN	_IO(KSYNC_IOC_MAGIC, 0x32)
+/*
+ * Ends its membership. Its threads' waits go on, and a round needs as many parties
+ * as before. EPERM: not a member. ECANCELED: the membership was revoked.
+ */
+#define KSYNC_IOC_BARRIER_LEAVE	_IO(KSYNC_IOC_MAGIC, 0x33)
+/* Breaks the barrier, as a member's death does. */
+#define KSYNC_IOC_BARRIER_ABORT	_IO(KSYNC_IOC_MAGIC, 0x34)
+/* Mends it, and fails the present waits with ECANCELED. Members stay members. */
+#define KSYNC_IOC_BARRIER_RESET	_IO(KSYNC_IOC_MAGIC, 0x35)
+/* A reset that also ends every membership. */
+#define KSYNC_IOC_BARRIER_DISBAND _IO(KSYNC_IOC_MAGIC, 0x36)
 
 /* On a ticket, which also has KSYNC_IOC_REPAIRED. */
 /*
