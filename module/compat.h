@@ -11,11 +11,34 @@
 
 #include <linux/capability.h>
 #include <linux/cred.h>
+#include <linux/hrtimer.h>
 #include <linux/ipc_namespace.h>
 #include <linux/mm.h>
 #include <linux/user_namespace.h>
 
 #include "ksync_features.h"
+
+#ifdef KSYNC_HAVE_FILELOCK_H
+#include <linux/filelock.h>
+#endif
+
+/* The member of struct file_lock that is called fl_NAME in older kernels. */
+#ifdef KSYNC_HAVE_FILE_LOCK_CORE
+#define KSYNC_LOCK_FIELD(name) c.flc_##name
+#else
+#define KSYNC_LOCK_FIELD(name) fl_##name
+#endif
+
+static inline void ksync_hrtimer_setup(struct hrtimer *timer,
+				       enum hrtimer_restart (*expired)(struct hrtimer *timer))
+{
+#ifdef KSYNC_HAVE_HRTIMER_SETUP
+	hrtimer_setup(timer, expired, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
+#else
+	hrtimer_init(timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
+	timer->function = expired;
+#endif
+}
 
 #ifdef KSYNC_HAVE_VM_FLAGS_SET
 #define ksync_vm_flags_set vm_flags_set

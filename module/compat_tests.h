@@ -60,3 +60,25 @@ static inline void test(void)
 	cpuset_read_lock();
 }
 #endif
+
+#ifdef KSYNC_TEST_HRTIMER_SETUP
+#include <linux/hrtimer.h>
+
+static inline void test(struct hrtimer *timer)
+{
+	hrtimer_setup(timer, NULL, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
+}
+#endif
+
+#ifdef KSYNC_TEST_FILELOCK_H
+#include <linux/filelock.h>
+#endif
+
+#ifdef KSYNC_TEST_FILE_LOCK_CORE
+#include <linux/filelock.h>
+
+static inline struct file *test(struct file_lock *lock)
+{
+	return lock->c.flc_file;
+}
+#endif

@@ -13,10 +13,10 @@ static bool privileged(void)
 	return ns_capable(current->nsproxy->ipc_ns->user_ns, CAP_IPC_OWNER);
 }
 
-int ksync_perm_init(struct ksync_perm *perm, umode_t mode, u32 gid)
+int ksync_perm_init(struct ksync_perm *perm, kuid_t uid, umode_t mode, u32 gid)
 {
 	perm->ipc_ns = current->nsproxy->ipc_ns;
-	perm->uid = current_euid();
+	perm->uid = uid;
 	perm->gid = gid ? make_kgid(current_user_ns(), gid) : current_egid();
 	perm->mode = mode;
 

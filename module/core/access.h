@@ -15,7 +15,7 @@ struct ksync_perm {
 	umode_t mode;
 };
 
-int ksync_perm_init(struct ksync_perm *perm, umode_t mode, u32 gid);
+int ksync_perm_init(struct ksync_perm *perm, kuid_t uid, umode_t mode, u32 gid);
 bool ksync_may_see(const struct ksync_perm *perm);
 bool ksync_may_open(const struct ksync_perm *perm);
 bool ksync_mode_opens(const struct ksync_perm *perm);

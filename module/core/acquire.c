@@ -63,7 +63,7 @@ int ksync_request_prepare(struct ksync_waiter *waiter)
 	if (!obj->ops->has_holders)
 		return obj->ops->prepare(waiter);
 
-	thread = ksync_current_thread();
+	thread = wait->thread ?: ksync_current_thread();
 	if (!thread)
 		return -ENOMEM;
 	wait->thread = thread;
@@ -135,6 +135,16 @@ int ksync_release(struct ksync_object *obj, struct ksync_args uargs)
 	return err;
 }
 
+/* Clears the abandoned mark for a holder of the locked object. */
+int ksync_hold_repaired(struct ksync_hold *hold)
+{
+	ksync_assert_locked(hold->obj);
+	if (hold->what == KSYNC_WHAT_SHARED)
+		return -EPERM;
+	hold->obj->abandoned = false;
+	return 0;
+}
+
 int ksync_repaired(struct ksync_object *obj)
 {
 	struct ksync_hold *hold;
@@ -145,11 +155,7 @@ int ksync_repaired(struct ksync_object *obj)
 
 	ksync_object_lock(obj);
 	hold = ksync_caller_hold(obj);
-	err = PTR_ERR_OR_ZERO(hold);
-	if (!err && hold->what == KSYNC_WHAT_SHARED)
-		err = -EPERM;
-	if (!err)
-		obj->abandoned = false;
+	err = PTR_ERR_OR_ZERO(hold) ?: ksync_hold_repaired(hold);
 	ksync_object_unlock(obj);
 	return err;
 }

@@ -12,6 +12,7 @@ int ksync_request_prepare(struct ksync_waiter *waiter);
 
 int ksync_acquire(struct ksync_object *obj, struct ksync_args uargs);
 int ksync_release(struct ksync_object *obj, struct ksync_args uargs);
+int ksync_hold_repaired(struct ksync_hold *hold);
 int ksync_repaired(struct ksync_object *obj);
 
 #endif /* _KSYNC_CORE_ACQUIRE_H */

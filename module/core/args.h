@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Copies an ioctl's struct in and out. The caller's may be shorter or longer than ours. */
+/* An ioctl's argument and result. The caller's struct may be shorter or longer than ours. */
 #ifndef _KSYNC_CORE_ARGS_H
 #define _KSYNC_CORE_ARGS_H
 
+#include <linux/file.h>
 #include <linux/ksync.h>
 #include <linux/uaccess.h>
 
@@ -39,6 +40,17 @@ static inline int ksync_args_write(struct ksync_args args, const void *src, size
 	if (args.size > size && clear_user(args.ptr + size, args.size - size))
 		return -EFAULT;
 	return 0;
+}
+
+/* Returns a reserved descriptor with @file in it; or gives it up, if @file is an error. */
+static inline int ksync_fd_install(int fd, struct file *file)
+{
+	if (IS_ERR(file)) {
+		put_unused_fd(fd);
+		return PTR_ERR(file);
+	}
+	fd_install(fd, file);
+	return fd;
 }
 
 #endif /* _KSYNC_CORE_ARGS_H */

@@ -120,11 +120,11 @@ static bool holds_rank_of(struct ksync_owner *owner, const struct ksync_object *
 /*
  * False if the thread or its process holds another object of this rank or a higher one.
  * A @restarted call has passed this check, and does not fail for what a sibling thread
- * has taken for the process since.
+ * has taken for the process since. A ticket is nobody's, so it has no order to keep.
  */
 bool ksync_rank_allows(struct ksync_owner *thread, const struct ksync_object *obj, bool restarted)
 {
-	return !obj->attr.rank ||
+	return !obj->attr.rank || thread->ticket ||
 	       (!holds_rank_of(thread, obj) && (restarted || !holds_rank_of(thread->process, obj)));
 }
 
@@ -212,7 +212,8 @@ void ksync_hold_revoke(struct ksync_hold *hold)
 {
 	ksync_trace_hold(death, hold, hold->count, 0, -ECANCELED);
 	evict(hold, true);
-	hold->revoked = true;
+	/* A ticket reads this with no lock. */
+	WRITE_ONCE(hold->revoked, true);
 }
 
 static void holder_died(struct ksync_hold *hold)

@@ -74,16 +74,22 @@ void ksync_object_unlock(struct ksync_object *obj)
 		ksync_object_follow_up(obj);
 }
 
-/* Gives up a handle, and its reference. */
-void ksync_object_close(struct ksync_object *obj)
+/* Gives up a handle and its reference, and unlocks the object. */
+void ksync_object_close_locked(struct ksync_object *obj)
 {
-	ksync_object_lock(obj);
+	ksync_assert_locked(obj);
 	if (!--obj->nr_handles) {
 		ksync_holds_end_dead(obj);
 		ksync_holds_free_idle(obj);
 	}
 	ksync_object_unlock(obj);
 	ksync_object_put(obj);
+}
+
+void ksync_object_close(struct ksync_object *obj)
+{
+	ksync_object_lock(obj);
+	ksync_object_close_locked(obj);
 }
 
 void ksync_object_reset_stats(struct ksync_object *obj)

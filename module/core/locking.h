@@ -18,6 +18,7 @@ static inline void ksync_object_follow_up(struct ksync_object *obj)
 		obj->ops->follow_up(obj);
 }
 
+void ksync_object_close_locked(struct ksync_object *obj);
 void ksync_object_close(struct ksync_object *obj);
 void ksync_object_reset_stats(struct ksync_object *obj);
 

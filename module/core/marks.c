@@ -2,7 +2,7 @@
 /*
  * If a holder that dies was its lock's only user, the object goes too, and the next
  * user creates a new one. That user still needs the warning. So the abandoned mark is
- * kept, for the next object of that namespace, owner and name. It does not take the
+ * kept, for the next object of that scope, owner and key. It does not take the
  * name, nor pin the module.
  *
  * marks_lock guards the tree, and each account's list of marks.
@@ -11,16 +11,16 @@
 #include <linux/slab.h>
 
 #include "core/marks.h"
-#include "core/namespace.h"
 #include "core/quota.h"
+#include "core/scope.h"
 
 struct mark_key {
-	struct ksync_namespace *ns;
+	struct ksync_scope *scope;
 	kuid_t uid;
 	const char *name;
 };
 
-/* It has a reference to its namespace, and one to the account that it is charged to. */
+/* It has a reference to its scope, and one to the account that it is charged to. */
 struct mark {
 	struct rb_node node;
 	struct list_head quota_link;
@@ -41,11 +41,21 @@ static int compare_key(const void *wanted, const struct rb_node *node)
 {
 	const struct mark_key *a = wanted, *b = &mark_at(node)->key;
 
-	if (a->ns != b->ns)
-		return a->ns < b->ns ? -1 : 1;
+	if (a->scope != b->scope)
+		return a->scope < b->scope ? -1 : 1;
 	if (!uid_eq(a->uid, b->uid))
 		return uid_lt(a->uid, b->uid) ? -1 : 1;
 	return strcmp(a->name, b->name);
+}
+
+/* A stranger who takes over a name gets no mark. A file's is for anybody, after a chown too. */
+static struct mark_key key_of(const struct ksync_object *obj)
+{
+	return (struct mark_key){
+		.scope = obj->scope,
+		.uid = ksync_object_in_file(obj) ? INVALID_UID : obj->perm.uid,
+		.name = ksync_object_key(obj),
+	};
 }
 
 static bool mark_less(struct rb_node *a, const struct rb_node *b)
@@ -69,7 +79,7 @@ static void free_mark(struct mark *mark)
 {
 	if (!mark)
 		return;
-	ksync_namespace_put(mark->key.ns);
+	ksync_scope_put(mark->key.scope);
 	ksync_quota_put(mark->quota);
 	kfree(mark);
 }
@@ -85,13 +95,15 @@ void ksync_mark_save(struct ksync_object *obj)
 	size_t size;
 
 	ksync_assert_locked(obj);
-	if (!obj->abandoned || !READ_ONCE(obj->linked))
+	if (!obj->abandoned || !READ_ONCE(obj->linked) || ksync_scope_gone(obj->scope))
 		return;
-	size = strlen(obj->name) + 1;
+	size = strlen(ksync_object_key(obj)) + 1;
 	/* There is nobody to tell of a failure. It is small, and max_marks bounds the total. */
 	mark = kmalloc(struct_size(mark, name, size), GFP_KERNEL | __GFP_NOFAIL);
-	memcpy(mark->name, obj->name, size);
-	mark->key = (struct mark_key){ ksync_namespace_get(obj->ns), obj->perm.uid, mark->name };
+	memcpy(mark->name, ksync_object_key(obj), size);
+	mark->key = key_of(obj);
+	mark->key.name = mark->name;
+	ksync_scope_get(obj->scope);
 	mark->quota = ksync_quota_get(quota);
 
 	spin_lock(&marks_lock);
@@ -112,7 +124,7 @@ void ksync_mark_save(struct ksync_object *obj)
 /* For a new object that has just been given its name, and has been locked since before. */
 void ksync_mark_restore(struct ksync_object *obj)
 {
-	const struct mark_key key = { obj->ns, obj->perm.uid, obj->name };
+	const struct mark_key key = key_of(obj);
 	struct mark *mark;
 
 	ksync_assert_locked(obj);
@@ -126,13 +138,13 @@ void ksync_mark_restore(struct ksync_object *obj)
 	free_mark(mark);
 }
 
-/* The first mark of the namespace at this address, or of the next. */
+/* The first mark of the scope at this address, or of the next. */
 static struct mark *first_from(unsigned long address)
 {
 	struct rb_node *node = marks.rb_node, *found = NULL;
 
 	while (node) {
-		bool from_here = (unsigned long)mark_at(node)->key.ns >= address;
+		bool from_here = (unsigned long)mark_at(node)->key.scope >= address;
 
 		found = from_here ? node : found;
 		node = from_here ? node->rb_left : node->rb_right;
@@ -140,7 +152,7 @@ static struct mark *first_from(unsigned long address)
 	return mark_at(found);
 }
 
-/* Frees the marks of the namespaces that have emptied, or @all marks. */
+/* Frees the marks of the scopes that are gone, or @all marks. */
 void ksync_marks_sweep(bool all)
 {
 	unsigned long address = 0;
@@ -148,8 +160,8 @@ void ksync_marks_sweep(bool all)
 
 	spin_lock(&marks_lock);
 	while ((mark = first_from(address))) {
-		address = (unsigned long)mark->key.ns;
-		if (all || ksync_namespace_empty(mark->key.ns)) {
+		address = (unsigned long)mark->key.scope;
+		if (all || ksync_scope_gone(mark->key.scope)) {
 			unlink_mark(mark);
 		} else {
 			mark = NULL;

@@ -210,7 +210,7 @@ static int add_item(struct multi_wait *multi, const struct ksync_item __user *ui
 	obj = multi->items[i].file->private_data;
 	multi->objects[i] = obj;
 	ksync_wait_add(&multi->blocking.wait, &multi->waiters[i], obj);
-	if (obj->ops->solitary)
+	if (obj->ops->needs_thread)
 		return -EOPNOTSUPP;
 	return ksync_request_read(&multi->waiters[i], item.flags, item.count, item.amounts,
 				  multi->items[i].amounts);

@@ -35,7 +35,8 @@ void ksync_objects_exit(void)
 static void object_free(struct ksync_object *obj)
 {
 	ksync_page_free(obj);
-	ksync_namespace_put(obj->ns);
+	ksync_scope_put(obj->scope);
+	ksync_scope_put(obj->ns);
 	ksync_quota_put(obj->quota);
 	kfree(obj->stats.waits);
 	kfree(obj->name);
@@ -80,7 +81,8 @@ static void init_lock(struct ksync_object *obj)
 	ksync_set_lock_class(obj, &object_lock_class, "ksync_object");
 }
 
-static struct ksync_object *object_alloc(const struct ksync_type_ops *ops, const char *name,
+static struct ksync_object *object_alloc(const struct ksync_type_ops *ops,
+					 const struct ksync_location *location,
 					 const struct ksync_attr *attr)
 {
 	struct ksync_object *obj;
@@ -102,10 +104,12 @@ static struct ksync_object *object_alloc(const struct ksync_type_ops *ops, const
 	obj->worth_spinning = true;
 	obj->mappable = may_be_mapped(obj);
 
-	obj->name = kstrdup(name, GFP_KERNEL_ACCOUNT);
+	obj->name = kstrdup(location->name, GFP_KERNEL_ACCOUNT);
+	obj->key_start = location->key_start;
+	obj->scope = ksync_scope_get(location->scope);
 	obj->ns = ksync_namespace_get_current();
 	obj->quota = ksync_quota_get_current();
-	if ((name && !obj->name) || !obj->ns || !obj->quota) {
+	if ((location->name && !obj->name) || !obj->ns || !obj->quota) {
 		object_free(obj);
 		return NULL;
 	}
@@ -116,17 +120,18 @@ static struct ksync_object *object_alloc(const struct ksync_type_ops *ops, const
  * Returns an object that nobody else can find yet. It counts as having one
  * handle, so the caller owes it a ksync_object_close().
  */
-struct ksync_object *ksync_object_create(const struct ksync_type_ops *ops, const char *name,
+struct ksync_object *ksync_object_create(const struct ksync_type_ops *ops,
+					 const struct ksync_location *location,
 					 const struct ksync_attr *attr,
 					 const struct ksync_kind *kinds)
 {
-	struct ksync_object *obj = object_alloc(ops, name, attr);
+	struct ksync_object *obj = object_alloc(ops, location, attr);
 	int err;
 
 	if (!obj)
 		return ERR_PTR(-ENOMEM);
 
-	err = ksync_perm_init(&obj->perm, obj->attr.mode, attr->gid);
+	err = ksync_perm_init(&obj->perm, location->uid, obj->attr.mode, attr->gid);
 	if (err)
 		goto free;
 	err = ksync_quota_charge(obj->quota, KSYNC_OBJECTS, 1);

@@ -74,17 +74,19 @@ union ksync_lock {
  * @has_passers: a waiter may be entitled to pass the head
  * @rescan: such a waiter may have come to fit
  * @mappable: user space may map its page. Fixed after the type's init.
- * @linked: its name leads to it. Changes under the names lock.
+ * @linked: its name leads to it. Changes under its scope's lock.
  * @wakeups: tasks to wake once @lock is dropped
  * @served_at: when a waiter was last granted
  * @shared: its shared page, once it has one
  * @stats: counters
+ * @name_node: in its scope's tree while @linked; under the scope's lock
  * @nr_away: threads that left the queue for a signal, and have not come back. It
  *	is only a hint, as some never do. No lock guards this and @away_until.
  * @away_until: until when one of them that got -EINTR is expected back
- * @name_node: in its namespace's tree while @linked; under the names lock
- * @name: NULL if anonymous. Like all that follows, it never changes.
- * @ns: its namespace, with a reference
+ * @key_start: where in @name its key begins. Like all that follows, it never changes.
+ * @name: NULL if anonymous
+ * @scope: where it is found, with a reference: @ns, or a file
+ * @ns: its creator's IPC namespace, with a reference
  * @quota: its creator's, with a reference
  * @perm: who may use it
  * @attr: with defaults filled in; @perm has the group
@@ -121,12 +123,14 @@ struct ksync_object {
 	struct ksync_shared *shared;
 	struct ksync_counters stats;
 
-	atomic_t nr_away;
-	ktime_t away_until;
 	struct rb_node name_node;
+	ktime_t away_until;
+	atomic_t nr_away;
 
+	u8 key_start;
 	const char *name;
-	struct ksync_namespace *ns;
+	struct ksync_scope *scope;
+	struct ksync_scope *ns;
 	struct ksync_quota *quota;
 	struct ksync_perm perm;
 	struct ksync_settings attr;
@@ -142,6 +146,17 @@ static inline struct ksync_object *ksync_object_get(struct ksync_object *obj)
 {
 	kref_get(&obj->refs);
 	return obj;
+}
+
+/* Whether it is found by a file or an address, rather than by a name or not at all. */
+static inline bool ksync_object_in_file(const struct ksync_object *obj)
+{
+	return obj->scope != obj->ns;
+}
+
+static inline const char *ksync_object_key(const struct ksync_object *obj)
+{
+	return obj->name + obj->key_start;
 }
 
 /* The lock alone. Most code wants ksync_object_lock(), which also seizes the page. */
@@ -175,10 +190,25 @@ static inline bool ksync_object_in_use(const struct ksync_object *obj)
 	       ((obj->attr.flags & KSYNC_PERSIST) && READ_ONCE(obj->linked));
 }
 
+/**
+ * struct ksync_location - where an object is to be found
+ * @scope: in which scope
+ * @name: what it is called; NULL for an object that is not to be found at all
+ * @key_start: where in @name its key begins
+ * @uid: who owns a new object there
+ */
+struct ksync_location {
+	struct ksync_scope *scope;
+	char *name;
+	u8 key_start;
+	kuid_t uid;
+};
+
 int ksync_objects_init(void);
 void ksync_objects_exit(void);
 
-struct ksync_object *ksync_object_create(const struct ksync_type_ops *ops, const char *name,
+struct ksync_object *ksync_object_create(const struct ksync_type_ops *ops,
+					 const struct ksync_location *location,
 					 const struct ksync_attr *attr,
 					 const struct ksync_kind *kinds);
 void ksync_object_register(struct ksync_object *obj);

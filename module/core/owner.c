@@ -128,6 +128,21 @@ free:
 	return NULL;
 }
 
+/* Enters @fresh under @key and returns NULL; or returns the owner that has that key. */
+static struct ksync_owner *table_add(struct ksync_owner *fresh, const void *key)
+{
+	struct ksync_owner *owner;
+
+	spin_lock(&owners_lock);
+	owner = ksync_owner_find(key);
+	if (!owner) {
+		fresh->key = key;
+		hash_add_rcu(owners, &fresh->node, (unsigned long)key);
+	}
+	spin_unlock(&owners_lock);
+	return owner;
+}
+
 /* Adds @fresh to the table, unless another thread of the process was first. */
 static struct ksync_owner *owner_add(struct ksync_owner *fresh)
 {
@@ -135,13 +150,7 @@ static struct ksync_owner *owner_add(struct ksync_owner *fresh)
 
 	if (!fresh)
 		return NULL;
-
-	spin_lock(&owners_lock);
-	owner = ksync_owner_find(fresh->key);
-	if (!owner)
-		hash_add_rcu(owners, &fresh->node, (unsigned long)fresh->key);
-	spin_unlock(&owners_lock);
-
+	owner = table_add(fresh, fresh->key);
 	if (!owner)
 		return fresh;
 	ksync_owner_put(fresh);
@@ -199,12 +208,41 @@ struct ksync_owner *ksync_current_thread(void)
 	return owner_add(thread);
 }
 
+/* The owner of a ticket that the calling thread is making, to put. NULL if memory is short. */
+struct ksync_owner *ksync_ticket_owner_alloc(void)
+{
+	struct ksync_owner *maker = ksync_current_thread();
+	struct ksync_owner *ticket = maker ? owner_alloc(maker->process) : NULL;
+
+	if (ticket) {
+		ksync_owner_get(maker->process);
+		ticket->key = NULL;
+		ticket->ticket = true;
+	}
+	return ticket;
+}
+
+/*
+ * Lets a ticket's hold outlive its descriptor: it now ends, cleanly, when somebody finds
+ * the owner by @key and retires it. Returns false if the key is taken.
+ */
+bool ksync_owner_bind(struct ksync_owner *ticket, const void *key)
+{
+	/* This is the reference that the reaper drops. */
+	if (!table_add(ksync_owner_get(ticket), key))
+		return true;
+	ksync_owner_put(ticket);
+	return false;
+}
+
 /*
  * Whether the owner has run its last instruction. pthread_join() can return
  * before the exit tracepoint fires, so the task has to be asked too.
  */
 bool ksync_owner_dying(const struct ksync_owner *owner)
 {
+	if (owner->ticket)
+		return atomic_read(&owner->dead);
 	if (ksync_is_process(owner))
 		return !atomic_read(&owner->task->signal->live);
 	return atomic_read(&owner->dead) || (READ_ONCE(owner->task->flags) & PF_EXITING);
@@ -241,11 +279,11 @@ bool ksync_deaths_since(u32 *seen)
 	return nr_deaths != before && atomic_read(&ksync_nr_unreaped);
 }
 
-/* Whether a dying owner is a process that exited, and was not killed. */
+/* Whether a dying owner is a process that exited and was not killed, or a bound ticket. */
 bool ksync_owner_left_cleanly(const struct ksync_owner *owner)
 {
 	if (!ksync_is_process(owner))
-		return false;
+		return owner->ticket && owner->key;
 	/*
 	 * The caller has seen ->live at zero. do_exit() decrements that, with a full
 	 * barrier, after the exit code has been set; this pairs with it.

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Owners: the threads and processes that hold and wait. */
+/* Owners: the threads, processes and tickets that hold and wait. */
 #ifndef _KSYNC_CORE_OWNER_H
 #define _KSYNC_CORE_OWNER_H
 
@@ -14,9 +14,10 @@
 struct ksync_wait;
 
 /**
- * struct ksync_owner - a thread or a process that has used ksync
+ * struct ksync_owner - a thread or a process that has used ksync, or a ticket
  * @node: in the table of owners
- * @key: the thread's task_struct, or the process's signal_struct
+ * @key: the thread's task_struct, or the process's signal_struct. A ticket has none,
+ *	and is not in the table, unless ksync_owner_bind() gives it one.
  * @task: the thread, or one that the process had. Its reference pins @key.
  * @pid: the thread's or the process's
  * @process: the thread's process, with a reference; a process points to itself
@@ -27,6 +28,7 @@ struct ksync_wait;
  * @refs: one until it has been reaped, one for each thread of a process, and one
  *	for each ksync_owner_get()
  * @dead: set once, when it exits or the thread execs
+ * @ticket: it is a ticket. @task, @pid and @process then only say who made it.
  * @nr_held: the objects that the kernel knows it to hold. That includes every
  *	one that somebody waits for, since waiting seizes the object's page.
  * @waiting: the thread's @wait is not decided yet
@@ -54,6 +56,7 @@ struct ksync_owner {
 	atomic_t dead;
 	atomic_t nr_held;
 	bool waiting;
+	bool ticket;
 
 	spinlock_t lock;
 	struct list_head holds;
@@ -124,6 +127,8 @@ struct ksync_owner *ksync_owner_find(const void *key);
 struct ksync_owner *ksync_owner_before_exec(const struct ksync_owner *thread,
 					    bool (*match)(const struct ksync_owner *earlier));
 struct ksync_owner *ksync_current_thread(void);
+struct ksync_owner *ksync_ticket_owner_alloc(void);
+bool ksync_owner_bind(struct ksync_owner *ticket, const void *key);
 bool ksync_owner_dying(const struct ksync_owner *owner);
 bool ksync_deaths_since(u32 *seen);
 bool ksync_owner_left_cleanly(const struct ksync_owner *owner);

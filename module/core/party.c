@@ -13,7 +13,8 @@ kuid_t ksync_owner_identify(const struct ksync_owner *owner, char comm[TASK_COMM
 	struct task_struct *task;
 
 	rcu_read_lock();
-	task = pid_task(owner->pid, PIDTYPE_PID);
+	/* A ticket can outlive its maker, and still has to say who that was. */
+	task = owner->ticket ? owner->task : pid_task(owner->pid, PIDTYPE_PID);
 	if (task) {
 		get_task_comm(name, task);
 		uid = task_uid(task);
@@ -35,6 +36,8 @@ static void describe_owner(struct ksync_party *party, const struct ksync_owner *
 	ksync_owner_identify(owner, party->comm);
 	if (hold && ksync_is_process(hold->owner))
 		party->flags |= KSYNC_PARTY_PROCESS;
+	if (owner->ticket)
+		party->flags |= KSYNC_PARTY_TICKET;
 }
 
 void ksync_party_of_holder(struct ksync_party *party, const struct ksync_hold *hold,
@@ -61,6 +64,8 @@ void ksync_party_of_waiter(struct ksync_party *party, const struct ksync_waiter 
 	party->what = waiter->what;
 	party->count = waiter->count;
 	party->elapsed_ns = ktime_get() - wait->since;
+	if (wait->flags & KSYNC_DEADLINE)
+		party->flags |= KSYNC_PARTY_TIMED;
 	if (wait->mode != KSYNC_WAIT_ONE)
 		party->flags |= wait->mode == KSYNC_WAIT_ALL ? KSYNC_PARTY_ALL : KSYNC_PARTY_ANY;
 	if (waiter->obj->ops->describe_waiter)

@@ -125,7 +125,8 @@ bool ksync_waiter_serve(struct ksync_waiter *waiter)
 {
 	struct ksync_wait *wait = waiter->wait;
 
-	if (ksync_task_leaving(wait->thread->task) && waiter->prio != KSYNC_PRIO_HANDOFF)
+	if (!wait->thread->ticket && ksync_task_leaving(wait->thread->task) &&
+	    waiter->prio != KSYNC_PRIO_HANDOFF)
 		ksync_waiter_refuse(waiter, -ERESTARTSYS);
 	if (!ksync_wait_claim(wait)) {
 		ksync_waiter_dequeue(waiter);

@@ -84,12 +84,13 @@ static void rouse_head(struct ksync_object *obj)
 /* ksync_wait_begin(), and then joins every queue. */
 int ksync_wait_enqueue(struct ksync_wait *wait)
 {
-	bool can_deadlock = wait->waiters->obj->ops->prepare;
 	struct ksync_waiter *waiter;
 	int err = ksync_wait_begin(wait);
+	bool can_deadlock;
 
 	if (err)
 		return err;
+	can_deadlock = wait->waiters->obj->ops->prepare && !wait->thread->ticket;
 	if (can_deadlock)
 		ksync_wait_announce(wait);
 	ksync_wait_stamp(wait);

@@ -7,16 +7,14 @@
  * under RCU, and leave all that could sleep to a worker.
  */
 
-#define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
-
 #include <linux/binfmts.h>
 #include <linux/sched/signal.h>
-#include <linux/tracepoint.h>
 #include <trace/events/sched.h>
 #include <trace/events/task.h>
 
 #include "compat.h"
 #include "core/hooks.h"
+#include "core/probe.h"
 #include "core/reaper.h"
 #include "core/task_events.h"
 
@@ -63,57 +61,23 @@ static void on_fork(void *data, KSYNC_NEWTASK_PARAMS(child))
 	rcu_read_unlock();
 }
 
-static struct handler {
-	const char *name;
-	void *func;
-	struct tracepoint *tracepoint;
-} handlers[] = {
+static struct ksync_probe probes[] = {
 	{ "sched_process_exit", on_exit },
 	{ "sched_process_exec", on_exec },
 	{ "task_newtask", on_fork },
+	{}
 };
-
-/* These tracepoints are not exported, so they are found by name. */
-static void match_tracepoint(struct tracepoint *tracepoint, void *data)
-{
-	struct handler *handler = data;
-
-	if (!strcmp(tracepoint->name, handler->name))
-		handler->tracepoint = tracepoint;
-}
-
-static void unregister_handlers(int count)
-{
-	while (count--)
-		tracepoint_probe_unregister(handlers[count].tracepoint, handlers[count].func, NULL);
-	tracepoint_synchronize_unregister();
-}
 
 int ksync_task_events_init(void)
 {
-	int i, err;
-
 	/* A kernel that changes a prototype must fail the build, not the call. */
 	check_trace_callback_type_sched_process_exit(on_exit);
 	check_trace_callback_type_sched_process_exec(on_exec);
 	check_trace_callback_type_task_newtask(on_fork);
-
-	for (i = 0; i < ARRAY_SIZE(handlers); i++) {
-		for_each_kernel_tracepoint(match_tracepoint, &handlers[i]);
-		err = -ENOENT;
-		if (handlers[i].tracepoint)
-			err = tracepoint_probe_register(handlers[i].tracepoint, handlers[i].func,
-							NULL);
-		if (err) {
-			pr_err("cannot attach to tracepoint %s: %d\n", handlers[i].name, err);
-			unregister_handlers(i);
-			return err;
-		}
-	}
-	return 0;
+	return ksync_probes_attach(probes);
 }
 
 void ksync_task_events_exit(void)
 {
-	unregister_handlers(ARRAY_SIZE(handlers));
+	ksync_probes_detach(probes);
 }

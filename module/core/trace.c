@@ -23,12 +23,14 @@ static void set_comm(struct ksync_event *event, struct task_struct *task)
 void ksync_event_of_waiter(struct ksync_event *event, const struct ksync_waiter *waiter)
 {
 	/* A request that is granted at once may never have looked up its thread. */
-	struct task_struct *task = waiter->wait->thread ? waiter->wait->thread->task : current;
+	const struct ksync_owner *thread = waiter->wait->thread;
+	struct task_struct *task = thread ? thread->task : current;
 
 	event->obj = waiter->obj;
 	set_comm(event, task);
-	event->pid = task_tgid_nr(task);
-	event->tid = task_pid_nr(task);
+	event->pid = thread ? pid_nr(thread->process->pid) : task_tgid_nr(task);
+	event->tid = thread ? pid_nr(thread->pid) : task_pid_nr(task);
+	event->ticket = thread && thread->ticket ? thread->id : 0;
 	event->process = waiter->hold && ksync_is_process(waiter->hold->owner);
 	event->what = waiter->what;
 	event->count = waiter->count;
@@ -43,6 +45,7 @@ void ksync_event_of_hold(struct ksync_event *event, const struct ksync_hold *hol
 	event->process = ksync_is_process(hold->owner);
 	event->pid = pid_nr(hold->owner->process->pid);
 	event->tid = event->process ? 0 : pid_nr(hold->owner->pid);
+	event->ticket = hold->owner->ticket ? hold->owner->id : 0;
 	event->what = hold->what;
 	event->count = count;
 	event->held = held;

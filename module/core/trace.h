@@ -19,6 +19,7 @@ struct ksync_event {
 	pid_t pid;
 	pid_t tid;
 	bool process;
+	u64 ticket; /* its id as a party, if it is one */
 	u32 what;
 	u32 count;
 	u32 held; /* what the party holds afterwards */
@@ -68,6 +69,7 @@ DECLARE_EVENT_CLASS(ksync_class,
 		__field(int, result)
 		__array(char, comm, TASK_COMM_LEN)
 		__string(name, ev->obj->name ?: "")
+		__field(u64, ticket)
 	),
 
 	TP_fast_assign(
@@ -81,14 +83,15 @@ DECLARE_EVENT_CLASS(ksync_class,
 		__entry->count = ev->count;
 		__entry->held = ev->held;
 		__entry->result = ev->result;
+		__entry->ticket = ev->ticket;
 		memcpy(__entry->comm, ev->comm, TASK_COMM_LEN);
 		ksync_assign_str(name, ev->obj->name ?: "");
 	),
 
-	TP_printk("id=%u type=%u pid=%d tid=%d process=%d what=%u count=%u held=%u result=%d waited_ns=%llu comm=%s name=%s",
+	TP_printk("id=%u type=%u pid=%d tid=%d process=%d what=%u count=%u held=%u result=%d waited_ns=%llu ticket=%llu comm=%s name=%s",
 		  __entry->id, __entry->type, __entry->pid, __entry->tid, __entry->process,
 		  __entry->what, __entry->count, __entry->held, __entry->result,
-		  __entry->waited_ns, __entry->comm, __get_str(name))
+		  __entry->waited_ns, __entry->ticket, __entry->comm, __get_str(name))
 );
 
 #define KSYNC_EVENT(name) \

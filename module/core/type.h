@@ -87,8 +87,8 @@ struct ksync_type_ops {
 	bool holders_pass;
 	/* A default request is for an exclusive hold, and granting it does nothing else. */
 	bool plain_lock;
-	/* It cannot be part of a wait for several objects. */
-	bool solitary;
+	/* A waiter has to run to get it: so no ticket, and no wait for several objects. */
+	bool needs_thread;
 
 	/*
 	 * Checks a request and sets its ->what. Without this the object cannot be

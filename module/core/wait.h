@@ -98,7 +98,8 @@ struct ksync_wait_ops {
  * @mode: how many of @waiters it needs
  * @nr_waiters: length of @waiters
  * @waiters: one for each object
- * @thread: on whose behalf it waits; may be NULL until ksync_wait_begin()
+ * @thread: the thread or ticket that waits. NULL stands for the calling thread, until
+ *	ksync_wait_begin().
  * @deadline: KTIME_MAX if there is none. Its user sets the timer.
  * @since: when it was first queued
  * @serial: numbers all waits in the order in which they were queued; 0 until then

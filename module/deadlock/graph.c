@@ -266,7 +266,9 @@ static void add_queue(struct ksync_graph *graph, struct ksync_object *obj)
 
 		if (!ksync_graph_spend(graph, 1))
 			break;
-		if (wait->serial <= graph->last_serial && ksync_wait_undecided(wait))
+		/* Any thread may take a ticket out of the queue, so none is ever stuck. */
+		if (wait->serial <= graph->last_serial && ksync_wait_undecided(wait) &&
+		    !wait->thread->ticket)
 			suppose_stuck(graph, wait);
 	}
 }

@@ -9,7 +9,7 @@
 #include "device/attr.h"
 #include "device/registry.h"
 
-#define COMMON_FLAGS (KSYNC_PERSIST | KSYNC_ISOLATED)
+#define COMMON_FLAGS (KSYNC_PERSIST | KSYNC_ISOLATED | KSYNC_MAPPED)
 #define COMMON_FIELDS \
 	(KSYNC_FIELD(type) | KSYNC_FIELD(flags) | KSYNC_FIELD(mode) | KSYNC_FIELD(gid))
 #define NR_FIELDS (sizeof(struct ksync_settings) / sizeof(u32))
@@ -19,10 +19,10 @@ static u32 field(const struct ksync_attr *attr, unsigned int index)
 	return ((const u32 *)attr)[index];
 }
 
-/* Refuses values that no object could have. */
-int ksync_attr_check(const struct ksync_attr *attr)
+/* Refuses values that no object could have. @flags: the common ones that this open takes. */
+int ksync_attr_check(const struct ksync_attr *attr, u32 flags)
 {
-	if (!ksync_type_for(attr) || (attr->flags & ~(COMMON_FLAGS | ksync_type_flags())) ||
+	if (!ksync_type_for(attr) || (attr->flags & ~(flags | ksync_type_flags())) ||
 	    (attr->mode & ~0777) ||
 	    attr->policy > KSYNC_RW_WRITER_FIRST || attr->algorithm > KSYNC_SPIN_BAKERY ||
 	    attr->nr_kinds > KSYNC_KINDS_MAX || (attr->kinds && !attr->nr_kinds) || attr->pad ||

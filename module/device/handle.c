@@ -17,6 +17,7 @@
 #include "deadlock/report.h"
 #include "device/handle.h"
 #include "device/registry.h"
+#include "device/ticket.h"
 #include "observe/query.h"
 
 /* The ioctls that both handles and the device have. For the device, @obj is NULL. */
@@ -64,6 +65,8 @@ static long object_ioctl(struct ksync_object *obj, unsigned int cmd, unsigned lo
 		return ksync_acquire(obj, args);
 	case KSYNC_REQUEST(KSYNC_IOC_RELEASE):
 		return ksync_release(obj, args);
+	case KSYNC_REQUEST(KSYNC_IOC_TICKET):
+		return ksync_ticket_open(obj, args);
 	case KSYNC_IOC_REPAIRED:
 		return ksync_repaired(obj);
 	case KSYNC_REQUEST(KSYNC_IOC_GET_ATTR):

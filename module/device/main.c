@@ -17,6 +17,8 @@
 #include "deadlock/break.h"
 #include "deadlock/detect.h"
 #include "deadlock/report.h"
+#include "device/file_scope.h"
+#include "device/flock.h"
 #include "device/handle.h"
 #include "device/names.h"
 #include "device/open.h"
@@ -31,7 +33,8 @@ static int get_version(struct ksync_args args)
 		.page_layout = KSYNC_PAGE_LAYOUT,
 		.types = ksync_type_mask(),
 		.features = KSYNC_FEATURE_DEADLOCK | KSYNC_FEATURE_PRIO_INHERIT |
-			    KSYNC_FEATURE_TRACE,
+			    KSYNC_FEATURE_TRACE | KSYNC_FEATURE_TICKETS | KSYNC_FEATURE_FILES |
+			    KSYNC_FEATURE_FLOCK,
 	};
 
 	if (!IS_ENABLED(CONFIG_GENERIC_ATOMIC64))
@@ -48,6 +51,10 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 		return get_version(args);
 	case KSYNC_REQUEST(KSYNC_IOC_OPEN):
 		return ksync_open(args);
+	case KSYNC_REQUEST(KSYNC_IOC_OPEN_FILE):
+		return ksync_open_file(args);
+	case KSYNC_REQUEST(KSYNC_IOC_OPEN_ADDRESS):
+		return ksync_open_address(args);
 	case KSYNC_REQUEST(KSYNC_IOC_UNLINK):
 		return ksync_unlink(args);
 	case KSYNC_REQUEST(KSYNC_IOC_BREAK):
@@ -92,12 +99,17 @@ static int __init ksync_init(void)
 	err = ksync_task_events_init();
 	if (err)
 		goto exit_work;
-	err = misc_register(&device);
+	err = ksync_flock_init();
 	if (err)
 		goto exit_task_events;
+	err = misc_register(&device);
+	if (err)
+		goto exit_flock;
 	ksync_debugfs_init();
 	return 0;
 
+exit_flock:
+	ksync_flock_exit();
 exit_task_events:
 	ksync_task_events_exit();
 exit_work:
@@ -112,12 +124,14 @@ static void __exit ksync_exit(void)
 {
 	ksync_debugfs_exit();
 	misc_deregister(&device);
+	ksync_flock_exit();
 	ksync_task_events_exit();
+	ksync_marks_sweep(true);
+	ksync_file_scopes_exit();
 	ksync_names_exit();
 	ksync_reaper_exit();
 	ksync_work_exit();
 	ksync_owners_exit();
-	ksync_marks_sweep(true);
 	ksync_reports_exit();
 	ksync_objects_exit();
 }

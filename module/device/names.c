@@ -1,11 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Taking names from user space, giving them to objects, and taking them away.
- * core/namespace.c has the trees, and their lock.
+ * Giving names to objects, and taking them away.
+ * core/scope.c has the trees, and their locks.
  */
-
-#include <linux/slab.h>
-#include <linux/uaccess.h>
 
 #include "core/locking.h"
 #include "core/marks.h"
@@ -18,23 +15,10 @@
 static void sweep(struct work_struct *work);
 static DECLARE_DEFERRABLE_WORK(sweep_work, sweep);
 
-/* Returns a valid name to kfree(), or an error. */
-char *ksync_name_from_user(u64 ptr)
+/* Has the objects and marks that are left in scopes which are gone removed. */
+void ksync_names_sweep_soon(void)
 {
-	char *name = kmalloc(KSYNC_NAME_MAX + 1, GFP_KERNEL);
-	long len;
-
-	if (!name)
-		return ERR_PTR(-ENOMEM);
-	len = strncpy_from_user(name, u64_to_user_ptr(ptr), KSYNC_NAME_MAX + 1);
-	if (len > KSYNC_NAME_MAX)
-		len = -ENAMETOOLONG;
-	else if (!len || (len > 0 && !ksync_name_printable(name)))
-		len = -EINVAL;
-	if (len > 0)
-		return name;
-	kfree(name);
-	return ERR_PTR(len);
+	queue_delayed_work(ksync_wq, &sweep_work, SWEEP_INTERVAL);
 }
 
 /* -EEXIST: another object has the name. */
@@ -50,7 +34,7 @@ int ksync_name_link(struct ksync_object *obj)
 	ksync_object_unlock(obj);
 
 	if (!err && ksync_namespace_can_empty(obj->ns))
-		queue_delayed_work(ksync_wq, &sweep_work, SWEEP_INTERVAL);
+		ksync_names_sweep_soon();
 	return err;
 }
 
@@ -83,7 +67,7 @@ static void sweep(struct work_struct *work)
 	}
 	ksync_marks_sweep(false);
 	if (again)
-		queue_delayed_work(ksync_wq, &sweep_work, SWEEP_INTERVAL);
+		ksync_names_sweep_soon();
 }
 
 void ksync_names_exit(void)

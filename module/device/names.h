@@ -5,9 +5,9 @@
 
 #include "core/object.h"
 
-char *ksync_name_from_user(u64 ptr);
 int ksync_name_link(struct ksync_object *obj);
 bool ksync_name_unlink(struct ksync_object *obj);
+void ksync_names_sweep_soon(void);
 void ksync_names_exit(void);
 
 #endif /* _KSYNC_DEVICE_NAMES_H */

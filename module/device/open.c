@@ -11,18 +11,22 @@
 
 #include "core/hold.h"
 #include "core/locking.h"
-#include "core/namespace.h"
+#include "core/scope.h"
 #include "core/work.h"
 #include "device/attr.h"
 #include "device/handle.h"
+#include "device/locate.h"
 #include "device/names.h"
 #include "device/open.h"
 #include "device/registry.h"
 
+/* @by_file: the caller has the file, which is all the permission that it needs. */
 struct open_request {
-	struct ksync_open_args args;
-	char *name;
+	u32 flags;
+	const struct ksync_attr *attr;
 	struct ksync_kind *kinds;
+	struct ksync_location location;
+	bool by_file;
 };
 
 /* Locks a named object and returns true, unless it turns out to be dead. */
@@ -46,15 +50,15 @@ static int check_alive(void *obj)
 	return 0;
 }
 
-/* The living object of this name, with a reference. It is locked if the caller is @allowed. */
-static struct ksync_object *find_named(const char *name,
+/* The living object there, with a reference. It is locked if the caller is @allowed, or that is NULL. */
+static struct ksync_object *find_named(const struct ksync_location *location,
 				       bool (*allowed)(const struct ksync_perm *perm), bool *locked)
 {
 	struct ksync_object *obj;
 	int err;
 
-	while ((obj = ksync_name_find(name))) {
-		*locked = allowed(&obj->perm);
+	while ((obj = ksync_scope_find(location->scope, location->name + location->key_start))) {
+		*locked = !allowed || allowed(&obj->perm);
 		/* A stranger will be refused, but only if the name is really still taken. */
 		if (*locked)
 			err = lock_if_alive(obj) ? 0 : -ENOENT;
@@ -81,12 +85,12 @@ static bool would_admit_owner(const struct ksync_object *obj, const struct ksync
 static int check_existing(const struct ksync_object *obj, const struct open_request *request,
 			  bool may_open)
 {
-	const struct ksync_attr *attr = &request->args.attr;
-	bool creating = request->args.flags & KSYNC_OPEN_CREATE;
+	const struct ksync_attr *attr = request->attr;
+	bool creating = request->flags & KSYNC_OPEN_CREATE;
 
-	if (request->args.flags & KSYNC_OPEN_EXCL)
+	if (request->flags & KSYNC_OPEN_EXCL)
 		return -EEXIST;
-	if (!may_open || (creating && !would_admit_owner(obj, attr)))
+	if (!may_open || (creating && !request->by_file && !would_admit_owner(obj, attr)))
 		return -EACCES;
 	return ksync_attr_matches(obj, attr, request->kinds, creating) ? 0 : -EPROTOTYPE;
 }
@@ -97,9 +101,9 @@ static struct file *open_existing(const struct open_request *request)
 	bool may_open;
 	int err;
 
-	if (!request->name)
+	if (!request->location.name)
 		return ERR_PTR(-ENOENT);
-	obj = find_named(request->name, ksync_may_open, &may_open);
+	obj = find_named(&request->location, request->by_file ? NULL : ksync_may_open, &may_open);
 	if (IS_ERR(obj))
 		return ERR_CAST(obj);
 	err = check_existing(obj, request, may_open);
@@ -119,21 +123,21 @@ static struct file *open_existing(const struct open_request *request)
  */
 static struct file *open_new(const struct open_request *request)
 {
-	const struct ksync_attr *attr = &request->args.attr;
+	const struct ksync_attr *attr = request->attr;
 	const struct ksync_type_ops *ops = ksync_type_for(attr);
-	int err = ksync_attr_check_new(ops, attr, request->name);
+	int err = ksync_attr_check_new(ops, attr, request->location.name);
 	struct ksync_object *obj;
 	struct file *file;
 
 	if (err)
 		return ERR_PTR(err);
-	obj = ksync_object_create(ops, request->name, attr, request->kinds);
+	obj = ksync_object_create(ops, &request->location, attr, request->kinds);
 	if (IS_ERR(obj))
 		return ERR_CAST(obj);
 	file = ksync_handle_create(obj);
 	if (IS_ERR(file))
 		return file;
-	if (request->name && ksync_name_link(obj)) {
+	if (request->location.name && ksync_name_link(obj)) {
 		fput(file);
 		return NULL;
 	}
@@ -141,9 +145,9 @@ static struct file *open_new(const struct open_request *request)
 	return file;
 }
 
-static struct file *open_file(const struct open_request *request)
+static struct file *open_or_create(const struct open_request *request)
 {
-	bool may_create = !request->name || (request->args.flags & KSYNC_OPEN_CREATE);
+	bool may_create = !request->location.name || (request->flags & KSYNC_OPEN_CREATE);
 	struct file *file;
 
 	do {
@@ -156,70 +160,100 @@ static struct file *open_file(const struct open_request *request)
 	return file;
 }
 
-static int open_fd(const struct open_request *request)
+/* Returns a handle's descriptor. Puts the location. */
+static int open_located(struct open_request *request)
 {
-	int fd = get_unused_fd_flags(O_CLOEXEC);
-	struct file *file;
+	const struct ksync_attr *attr = request->attr;
+	int ret;
 
-	if (fd < 0)
-		return fd;
-	file = open_file(request);
-	if (IS_ERR(file)) {
-		put_unused_fd(fd);
-		return PTR_ERR(file);
+	if (attr->kinds)
+		request->kinds = memdup_user(u64_to_user_ptr(attr->kinds),
+					     array_size(attr->nr_kinds, sizeof(*request->kinds)));
+	ret = PTR_ERR_OR_ZERO(request->kinds);
+	if (!ret) {
+		ret = get_unused_fd_flags(O_CLOEXEC);
+		if (ret >= 0)
+			ret = ksync_fd_install(ret, open_or_create(request));
+		kfree(request->kinds);
 	}
-	fd_install(fd, file);
-	return fd;
+	ksync_location_put(&request->location);
+	return ret;
+}
+
+/* @attr_flags: the attribute flags, other than a type's own, that this kind of open takes. */
+static int start_request(struct open_request *request, u32 flags, const struct ksync_attr *attr,
+			 u32 attr_flags)
+{
+	request->flags = flags;
+	request->attr = attr;
+	if ((flags & ~(KSYNC_OPEN_CREATE | KSYNC_OPEN_EXCL)) || flags == KSYNC_OPEN_EXCL)
+		return -EINVAL;
+	return ksync_attr_check(attr, attr_flags);
 }
 
 int ksync_open(struct ksync_args uargs)
 {
 	struct open_request request = {};
-	const struct ksync_open_args *args = &request.args;
-	int ret;
-
-	ret = ksync_args_read(uargs, &request.args, sizeof(request.args));
-	if (ret)
-		return ret;
-	if ((args->flags & ~(KSYNC_OPEN_CREATE | KSYNC_OPEN_EXCL)) ||
-	    args->flags == KSYNC_OPEN_EXCL || args->pad || ksync_attr_check(&args->attr))
-		return -EINVAL;
-
-	if (args->name) {
-		request.name = ksync_name_from_user(args->name);
-		if (IS_ERR(request.name))
-			return PTR_ERR(request.name);
-	}
-	if (args->attr.kinds)
-		request.kinds = memdup_user(u64_to_user_ptr(args->attr.kinds),
-					    array_size(args->attr.nr_kinds,
-						       sizeof(*request.kinds)));
-
-	ret = PTR_ERR_OR_ZERO(request.kinds);
-	if (!ret) {
-		ret = open_fd(&request);
-		kfree(request.kinds);
-	}
-	kfree(request.name);
-	return ret;
-}
-
-int ksync_unlink(struct ksync_args uargs)
-{
-	struct ksync_unlink_args args;
-	struct ksync_object *obj;
-	bool may_manage;
-	char *name;
+	struct ksync_open_args args;
 	int err;
 
 	err = ksync_args_read(uargs, &args, sizeof(args));
 	if (err)
 		return err;
-	name = ksync_name_from_user(args.name);
-	if (IS_ERR(name))
-		return PTR_ERR(name);
-	obj = find_named(name, ksync_may_manage, &may_manage);
-	kfree(name);
+	if (args.pad)
+		return -EINVAL;
+	err = start_request(&request, args.flags, &args.attr, KSYNC_PERSIST | KSYNC_ISOLATED);
+	return err ?: ksync_locate_name(&request.location, args.name) ?: open_located(&request);
+}
+
+int ksync_open_file(struct ksync_args uargs)
+{
+	struct open_request request = { .by_file = true };
+	struct ksync_open_file_args args;
+	u32 isolation;
+	int err;
+
+	err = ksync_args_read(uargs, &args, sizeof(args));
+	if (err)
+		return err;
+	/* Anybody who can read the file could write to a shared page, so that has to be asked for. */
+	isolation = args.attr.flags & KSYNC_MAPPED ?: KSYNC_ISOLATED;
+	args.attr.flags |= isolation;
+	err = start_request(&request, args.flags, &args.attr, isolation);
+	return err ?: ksync_locate_file(&request.location, args.fd) ?: open_located(&request);
+}
+
+int ksync_open_address(struct ksync_args uargs)
+{
+	struct open_request request = { .by_file = true };
+	struct ksync_open_address_args args;
+	int err;
+
+	err = ksync_args_read(uargs, &args, sizeof(args));
+	if (err)
+		return err;
+	if (args.pad)
+		return -EINVAL;
+	err = start_request(&request, args.flags, &args.attr, KSYNC_ISOLATED);
+	return err ?: ksync_locate_address(&request.location, args.address) ?: open_located(&request);
+}
+
+int ksync_unlink(struct ksync_args uargs)
+{
+	struct ksync_location location;
+	struct ksync_unlink_args args;
+	struct ksync_object *obj;
+	bool may_manage;
+	int err;
+
+	err = ksync_args_read(uargs, &args, sizeof(args));
+	if (err)
+		return err;
+	err = args.name ? ksync_locate_name(&location, args.name) : -EFAULT;
+	if (err)
+		return err;
+	obj = find_named(&location, ksync_may_manage, &may_manage);
+	ksync_location_put(&location);
 	if (IS_ERR(obj))
 		return PTR_ERR(obj);
 

@@ -10,10 +10,12 @@
 
 #include "core/locking.h"
 #include "core/page.h"
+#include "core/scope.h"
 #include "core/work.h"
 #include "deadlock/graph.h"
 #include "deadlock/victims.h"
 #include "observe/query.h"
+#include "observe/visible.h"
 
 /**
  * struct request - a snapshot to be taken, perhaps by a worker
@@ -45,6 +47,11 @@ static void describe(struct ksync_object *obj, struct ksync_info *info)
 		info->state |= KSYNC_STATE_ABANDONED;
 	if (obj->name && !READ_ONCE(obj->linked))
 		info->state |= KSYNC_STATE_UNLINKED;
+	if (ksync_object_in_file(obj)) {
+		info->state |= *ksync_object_key(obj) ? KSYNC_STATE_ADDRESS : KSYNC_STATE_FILE;
+		if (ksync_scope_gone(obj->scope))
+			info->state |= KSYNC_STATE_UNLINKED;
+	}
 	if (ksync_traced(obj))
 		info->state |= KSYNC_STATE_TRACED;
 	if (obj->ops->describe)
@@ -201,8 +208,8 @@ static int query_device(const struct ksync_query_args *args)
 	if (args->id > INT_MAX)
 		return ret;
 	ksync_for_each_object_from(obj, args->id + next) {
-		if ((next || obj->id == args->id) && ksync_may_see(&obj->perm))
-			ret = query_object(obj, args, false);
+		if (next || obj->id == args->id)
+			ret = ksync_check_visible(obj) ?: query_object(obj, args, false);
 		if (!next || ret != -ENOENT) {
 			ksync_object_put(obj);
 			break;

@@ -112,6 +112,8 @@ static unsigned int lent_priority(const struct ksync_wait *wait, const struct ks
 	const struct ksync_boost *boost = &borrower_of(wait->thread)->boost;
 	unsigned int priority = ksync_rt_priority(wait->thread->task);
 
+	if (wait->thread->ticket)
+		return 0;
 	/*
 	 * Waits for several objects can form a cycle that is no deadlock. If they
 	 * passed on borrowed priority, it would go round and outlive its lender.
@@ -138,12 +140,12 @@ static unsigned int top_priority(const struct ksync_object *obj, const struct ks
 	return priority;
 }
 
-/* Only a thread is lent anything, not a process. */
+/* Only a thread is lent anything, not a process or a ticket. */
 static struct ksync_owner *holding_thread(const struct ksync_object *obj)
 {
 	const struct ksync_hold *hold = obj->usage.writer;
 
-	return hold && !ksync_is_process(hold->owner) ? hold->owner : NULL;
+	return hold && !ksync_is_process(hold->owner) && !hold->owner->ticket ? hold->owner : NULL;
 }
 
 /* Ends the mutex's donation. Returns its recipient, if any, with the mutex's reference. */

@@ -13,7 +13,7 @@
 
 #include "core/acquire.h"
 #include "core/locking.h"
-#include "core/namespace.h"
+#include "core/scope.h"
 #include "types/types.h"
 
 /**
