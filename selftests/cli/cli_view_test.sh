@@ -133,8 +133,8 @@ test_trace_leaves_other_tracers_their_command_names() {
 	mkdir "$theirs" 2>/dev/null || skip "needs root and tracefs"
 	echo 1 >"$theirs/events/ksync/enable"
 	ln -s "$(command -v ksync)" latecomer
-	ksync trace -- true >/dev/null
-	./latecomer run "${N}a" true
+	ksync create sem "${N}a"
+	ksync trace "${N}a" -- ./latecomer post "${N}a" >/dev/null
 	seen=$(<"$theirs/trace")
 	rmdir "$theirs"
 	like "$seen" '* latecomer-*'
