@@ -67,7 +67,7 @@ TEST_F(trace, life_of_a_lock)
 	ASSERT_EQ(0, ksync_unlock(lock));
 
 	EXPECT_TRUE(matches(events_of(self->instance, lock),
-			    "grant type=2 %s what=1 count=1 held=* result=0 waited_ns=0 comm=?* name=%s\n"
+			    "grant type=2 %s what=1 count=1 held=* result=0 waited_ns=0 ticket=0 comm=?* name=%s\n"
 			    "wait type=2 %s what=1 *\n"
 			    "wait type=2 %s what=1 *\n"
 			    "timeout type=2 %s what=1 count=1 held=* result=%d waited_ns=[1-9]*\n"
