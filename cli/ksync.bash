@@ -90,9 +90,11 @@ _ksync() {
 
 	case $command:$dashes:$operands:$word in
 	run:?:[1-9]*) _ksync_command_line $((operands - 1)) ;;
+	flock:?:[1-9]*) _ksync_command_line $((operands - 1)) ;;
 	trace:1:*) _ksync_command_line "$operands" ;;
 	*:0:"$operands":-*) _ksync_offer < <(grep -oE -- '--[a-z][a-z-]+' <<<"$help --help" | sort -u) ;;
 	create:?:0:*) _ksync_words "${types[@]}" ;;
+	flock:*) compopt -o default ;;
 	run:*) _ksync_names spinlock mutex sem rwlock pool ;;
 	wait:?:0:* | post:?:0:*) _ksync_names sem ;;
 	put:?:0:* | get:?:0:* | shutdown:*) _ksync_names buffer ;;

@@ -9,7 +9,7 @@
 #include "parse/options.h"
 
 static const struct command *const commands[] = {
-	&run_command, &create_command, &rm_command, &wait_command, &post_command,
+	&run_command, &flock_command, &create_command, &rm_command, &wait_command, &post_command,
 	&put_command, &get_command, &shutdown_command, &ls_command, &show_command,
 	&top_command, &graph_command, &trace_command, &break_command,
 };
@@ -23,6 +23,7 @@ static void print_overview(FILE *out)
 	fputs("\nExamples:\n"
 	      "  ksync run backup -- rsync -a /srv /mnt   one backup at a time\n"
 	      "  ksync run --permits 4 builds -- make     at most four builds at a time\n"
+	      "  ksync flock /run/lock/db ./migrate       as flock(1), in order of arrival\n"
 	      "  ksync graph --tree                       who blocks whom\n\n"
 	      "'ksync COMMAND --help' describes a command; 'ksync --version' gives the version.\n",
 	      out);
@@ -52,6 +53,8 @@ int main(int argc, char **argv)
 {
 	/* Write whole lines, so that the errors of processes on one terminal do not mingle. */
 	setvbuf(stderr, NULL, _IOLBF, 0);
+	if (!strcmp(program_invocation_short_name, flock_command.name))
+		dispatch(&flock_command, argc, argv);
 	if (argc < 2) {
 		print_overview(stderr);
 		return EX_USAGE;

@@ -2,11 +2,12 @@
 /*
  * What every file of the command uses. Each folder calls only those before it here:
  *
- *   base/      memory, text, the words for ksync's constants, errors, signals
+ *   base/      memory, text, the words for ksync's constants, errors, signals, /proc
  *   parse/     options and the values that people type
  *   objects/   finding and opening objects, snapshots of them, the graph of who waits
  *   output/    tables and JSON
  *   trace/     reading tracefs, and writing a timeline
+ *   flock/     locking a file in turn, and finding deadlocks among flock(2) locks
  *   commands/  the subcommands, which main.c picks among
  */
 #ifndef CLI_BASE_BASE_H
@@ -43,5 +44,10 @@ void *allocated(void *memory);
 void *grown(void *array, size_t count, size_t element_size);
 
 uint64_t monotonic_ns(void);
+
+static inline struct timespec timespec_of(uint64_t ns)
+{
+	return (struct timespec) { (time_t)(ns / NS_PER_SECOND), (long)(ns % NS_PER_SECOND) };
+}
 
 #endif

@@ -2,7 +2,6 @@
 /* ksync run: takes a process hold, which survives the exec and ends with the command. */
 #include <err.h>
 #include <errno.h>
-#include <paths.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,10 +9,12 @@
 
 #include "base/describe.h"
 #include "base/fail.h"
+#include "base/proc.h"
 #include "base/text.h"
 #include "commands/commands.h"
 #include "commands/repair.h"
 #include "objects/explain.h"
+#include "objects/snapshot.h"
 #include "parse/options.h"
 #include "parse/values.h"
 #include "parse/wait_options.h"
@@ -48,17 +49,6 @@ static const struct option options[] = {
 	{ 0 }
 };
 
-static char **shell_command(char *script)
-{
-	static char *words[4] = { _PATH_BSHELL, "-c", NULL, NULL };
-	char *shell = getenv("SHELL");
-
-	if (shell && *shell)
-		words[0] = shell;
-	words[2] = script;
-	return words;
-}
-
 /* What follows the name: COMMAND..., -- COMMAND... or -c SCRIPT. */
 static char **parse_command(char **words, const char *name)
 {
@@ -74,7 +64,7 @@ static char **parse_command(char **words, const char *name)
 	if (*words)
 		return words;
 	if (*name && !name[strspn(name, "0123456789")])
-		usage_error("the command is missing; unlike flock, run cannot lock a descriptor");
+		usage_error("the command is missing; to lock a descriptor, use 'ksync flock'");
 	usage_error("the command is missing");
 }
 
@@ -216,6 +206,59 @@ static void raise_amounts(uint64_t *amounts, const struct kind_list *list,
 	}
 }
 
+/* Whether the request must wait for as long as these holds, added up, last. */
+static bool is_kept_out(const struct request *request, const uint64_t *take,
+			const struct ksync_info *info, const struct ksync_party *held)
+{
+	switch (info->attr.type) {
+	case KSYNC_POOL:
+		for (unsigned int i = 0; take && i < info->attr.nr_kinds; i++)
+			if (take[i] > info->kinds[i].total - held->amounts[i])
+				return true;
+		return false;
+	case KSYNC_SEM:
+		return held->count + (request->count ? request->count : 1) > info->attr.value;
+	default:
+		/* A reader joins other readers, unless it has to queue behind a writer. */
+		return !(request->flags & KSYNC_SHARED) || held->what != KSYNC_WHAT_SHARED ||
+		       (info->nr_waiters && info->attr.policy != KSYNC_RW_READER_FIRST);
+	}
+}
+
+/*
+ * An ancestor is usually waiting for this process, which the module cannot see. But it may
+ * have started it in the background, so this is only a warning. take: for a pool, or NULL.
+ */
+static void warn_of_ancestor(struct ksync *obj, const struct request *request, const uint64_t *take)
+{
+	struct ksync_party *parties, held = { 0 };
+	const char *ancestors = "";
+	struct ksync_info info;
+
+	if (request->flags & KSYNC_TRY || ksync_query(obj, 0, &info, &parties) < 0)
+		return;
+	for_each(party, parties, info.nr_holders) {
+		if (!is_holder(party) || !is_ancestor(party->pid))
+			continue;
+		ancestors = joined(ancestors, " and ", party_text(party));
+		held.what = party->what;
+		held.count += party->count;
+		for (unsigned int i = 0; i < info.attr.nr_kinds; i++)
+			held.amounts[i] += party->amounts[i];
+	}
+	if (*ancestors && is_kept_out(request, take, &info, &held))
+		warnx("warning: waiting for %s, held by this process's own ancestor %s",
+		      quoted(request->name), ancestors);
+	free(parties);
+}
+
+static int take_lock_or_permits(struct ksync *obj, struct request *request)
+{
+	warn_of_ancestor(obj, request, NULL);
+	return ksync_acquire(obj, request->count ? request->count : 1, request->flags,
+			     wait_deadline(&request->wait));
+}
+
 static int take_from_pool(struct ksync *pool, struct request *request)
 {
 	uint64_t take[KSYNC_KINDS_MAX] = { 0 }, claim[KSYNC_KINDS_MAX] = { 0 };
@@ -235,6 +278,7 @@ static int take_from_pool(struct ksync *pool, struct request *request)
 		if (result < 0 && result != -EBUSY)
 			return result;
 	}
+	warn_of_ancestor(pool, request, take);
 	result = ksync_pool_request(pool, take, request->flags, wait_deadline(&request->wait));
 	if (result == -EINVAL)
 		errx(EX_DATAERR,
@@ -293,8 +337,7 @@ static char **acquire(int argc, char **argv)
 	if (attr->type == KSYNC_POOL)
 		result = take_from_pool(obj, &request);
 	else
-		result = ksync_acquire(obj, request.count ? request.count : 1, request.flags,
-				       wait_deadline(&request.wait));
+		result = take_lock_or_permits(obj, &request);
 	if (result < 0)
 		refused(obj, &request, result);
 	if (request.verbose)
@@ -341,7 +384,8 @@ const struct command run_command = {
 	"Usage: ksync run [OPTION...] NAME [--] COMMAND [ARGUMENT...]\n"
 	"       ksync run [OPTION...] NAME -c SCRIPT\n\n"
 	"Holds NAME for exactly as long as COMMAND runs, and makes a rwlock of that name\n"
-	"if there is none. Takes the place of flock(1).\n\n"
+	"if there is none. NAME is not a file: to lock one, or to replace flock(1), use\n"
+	"'ksync flock'.\n\n"
 	"  -x, --exclusive      be the only holder; the default\n"
 	"  -s, --shared         share a rwlock with other readers\n"
 	WAIT_OPTIONS_HELP

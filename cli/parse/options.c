@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* Options and operands. A bad one ends the program with a pointer to the right --help. */
 #include <err.h>
+#include <errno.h>
+#include <paths.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/fail.h"
 #include "base/text.h"
@@ -11,10 +14,12 @@
 
 static const struct command *running;
 static char invocation[32] = "ksync";
+/* Then the command stands in for another program, and words its advice as that does. */
+static bool through_link;
 
-static _Noreturn void point_to_help(void)
+void point_to_help(void)
 {
-	fprintf(stderr, "Try '%s --help'.\n", invocation);
+	fprintf(stderr, "Try '%s --help'%s.\n", invocation, through_link ? " for more information" : "");
 	exit(EX_USAGE);
 }
 
@@ -70,9 +75,21 @@ void no_more_operands(int argc, char **argv)
 		usage_error("unexpected argument '%s'", argv[optind]);
 }
 
+char **shell_command(char *script)
+{
+	static char *words[4] = { _PATH_BSHELL, "-c", NULL, NULL };
+	char *shell = getenv("SHELL");
+
+	if (shell && *shell)
+		words[0] = shell;
+	words[2] = script;
+	return words;
+}
+
 void dispatch(const struct command *command, int argc, char **argv)
 {
 	running = command;
-	snprintf(invocation, sizeof(invocation), "ksync %s", command->name);
+	through_link = !strcmp(program_invocation_short_name, command->name);
+	snprintf(invocation, sizeof(invocation), "%s%s", through_link ? "" : "ksync ", command->name);
 	finish(command->main(argc, argv));
 }

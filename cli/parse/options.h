@@ -28,6 +28,9 @@ const struct option *both_options(struct option room[MAX_OPTIONS], const struct 
 int next_option(int argc, char **argv, const char *letters, const struct option *options);
 const char *next_operand(int argc, char **argv, const char *what);
 void no_more_operands(int argc, char **argv);
+/* The words that run a script with $SHELL. */
+char **shell_command(char *script);
+_Noreturn void point_to_help(void);
 _Noreturn void usage_error(const char *format, ...) PRINTF(1);
 
 #endif

@@ -126,6 +126,15 @@ test_run_refuses_a_deadlock_and_prints_it() {
 	expect 9 ksync run "${N}a" ksync run -n -E 9 "${N}a" true
 }
 
+test_run_says_when_it_waits_for_its_ancestor() {
+	refused 1 'own ancestor sh' ksync run "${N}a" sh -c 'ksync run -w .01 "$0" true; exit $?' "${N}a"
+	# The second permit is there to be had, but not a third.
+	expect 1 ksync run --permits 2 "${N}s" sh -c \
+		'ksync run "$0" true 2>&1 && ksync run -w .01 --take 2 "$0" true; exit $?' "${N}s"
+	same "$out" ''
+	like "$err" '*own ancestor*'
+}
+
 test_run_keeps_to_ranks() {
 	ok ksync create mutex "${N}low" --rank 1 --inherit
 	ok ksync create spinlock "${N}high" --rank 2
