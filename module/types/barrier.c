@@ -18,6 +18,7 @@
 #include "core/blocking.h"
 #include "core/locking.h"
 #include "core/place.h"
+#include "core/scope.h"
 #include "core/signals.h"
 #include "core/trace.h"
 #include "types/types.h"
@@ -102,12 +103,14 @@ static void dismiss_members(struct ksync_object *obj)
 
 /*
  * Members keep a barrier alive, so that one who opens it later hears of their deaths.
- * With no handle and no name nobody can, and it would only use up its creator's quota.
+ * With no handle, and no name or file to find it by, nobody can. It would then only use
+ * up its creator's quota.
  */
 static bool kept_in_vain(struct ksync_object *obj)
 {
 	ksync_assert_locked(obj);
-	return obj->nr_holders && !obj->nr_handles && !READ_ONCE(obj->linked);
+	return obj->nr_holders && !obj->nr_handles &&
+	       (!READ_ONCE(obj->linked) || ksync_scope_gone(obj->scope));
 }
 
 static void barrier_follow_up(struct ksync_object *obj)

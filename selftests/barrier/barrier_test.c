@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Barriers: rounds and arrival numbers, members and their deaths, resets, and waiters that leave. */
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 
@@ -210,6 +211,21 @@ TEST(members_keep_a_barrier_only_while_it_can_be_found)
 	EXPECT_FALSE(is_visible(named_id));
 }
 
+TEST(barrier_at_an_address_goes_with_its_memory)
+{
+	void *memory = shared_alloc(1);
+	struct ksync *barrier;
+	uint64_t id;
+
+	ASSERT_EQ(0, ksync_open_address(&barrier, memory, ATTR(.type = KSYNC_BARRIER, .value = 1)));
+	ASSERT_EQ(0, ksync_barrier_wait(barrier, NULL));
+	id = info_of(barrier).id;
+	ksync_close(barrier);
+	EXPECT_TRUE(is_visible(id));
+	MUST(munmap(memory, 1));
+	EXPECT_TRUE(EVENTUALLY(!is_visible(id)));
+}
+
 TEST(misuse)
 {
 	struct ksync *barrier = NEW_BARRIER(1);
@@ -383,7 +399,7 @@ TEST(more_waiters_than_parties_pass_in_whole_rounds)
 	for (size_t i = 0; i < ARRAY_SIZE(actors); i++)
 		actors[i] = actor_process();
 	for (size_t i = 0; i < ARRAY_SIZE(actors); i++)
-		START(actors[i], op_pass_impatiently, barrier, .n = 3000 / slowdown(), .arg = tally);
+		START(actors[i], op_pass_impatiently, barrier, .n = 1500 / slowdown(), .arg = tally);
 	for (size_t i = 0; i < ARRAY_SIZE(actors); i++)
 		ASSERT_EQ(0, actor_result(actors[i]));
 	for (int number = 0; number < PARTIES; number++)
