@@ -64,7 +64,7 @@ _ksync_command_line() {
 
 _ksync() {
 	local program=$1 current=$2 words=() word command help i operands=0 dashes=0
-	local types=(spinlock mutex sem rwlock buffer cond pool)
+	local types=(spinlock mutex sem rwlock buffer cond pool barrier)
 
 	COMPREPLY=()
 	_ksync_split
@@ -91,13 +91,17 @@ _ksync() {
 	case $command:$dashes:$operands:$word in
 	run:?:[1-9]*) _ksync_command_line $((operands - 1)) ;;
 	flock:?:[1-9]*) _ksync_command_line $((operands - 1)) ;;
+	wait:1:[1-9]*) _ksync_command_line $((operands - 1)) ;;
 	trace:1:*) _ksync_command_line "$operands" ;;
 	*:0:"$operands":-*) _ksync_offer < <(grep -oE -- '--[a-z][a-z-]+' <<<"$help --help" | sort -u) ;;
 	create:?:0:*) _ksync_words "${types[@]}" ;;
 	flock:*) compopt -o default ;;
 	run:*) _ksync_names spinlock mutex sem rwlock pool ;;
-	wait:?:0:* | post:?:0:*) _ksync_names sem ;;
-	put:?:0:* | get:?:0:* | shutdown:*) _ksync_names buffer ;;
+	wait:?:0:*) _ksync_names sem barrier ;;
+	post:?:0:*) _ksync_names sem ;;
+	put:?:0:* | get:?:0:*) _ksync_names buffer ;;
+	shutdown:*) _ksync_names buffer barrier ;;
+	reset:*) _ksync_names barrier ;;
 	show:?:0:* | break:?:0:* | rm:* | ls:* | top:* | graph:* | trace:*) _ksync_names ;;
 	esac
 }

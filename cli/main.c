@@ -10,7 +10,7 @@
 
 static const struct command *const commands[] = {
 	&run_command, &flock_command, &create_command, &rm_command, &wait_command, &post_command,
-	&put_command, &get_command, &shutdown_command, &ls_command, &show_command,
+	&put_command, &get_command, &shutdown_command, &reset_command, &ls_command, &show_command,
 	&top_command, &graph_command, &trace_command, &break_command,
 };
 

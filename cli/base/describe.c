@@ -15,6 +15,7 @@ const struct keyword type_words[] = {
 	{ "buffer", KSYNC_BUFFER },
 	{ "cond", KSYNC_COND },
 	{ "pool", KSYNC_POOL },
+	{ "barrier", KSYNC_BARRIER },
 	{ 0 }
 };
 
@@ -46,6 +47,8 @@ const struct keyword what_words[] = {
 	{ "put", KSYNC_WHAT_PUT },
 	{ "get", KSYNC_WHAT_GET },
 	{ "signal", KSYNC_WHAT_SIGNAL },
+	{ "member", KSYNC_WHAT_MEMBER },
+	{ "round", KSYNC_WHAT_ROUND },
 	{ 0 }
 };
 
@@ -55,6 +58,7 @@ const struct keyword attr_flag_words[] = {
 	{ "owned", KSYNC_OWNED },
 	{ "inherit", KSYNC_PRIO_INHERIT },
 	{ "no-avoidance", KSYNC_NO_AVOIDANCE },
+	{ "mapped", KSYNC_MAPPED },
 	{ 0 }
 };
 
@@ -64,11 +68,14 @@ const struct keyword state_words[] = {
 	{ "unlinked", KSYNC_STATE_UNLINKED },
 	{ "traced", KSYNC_STATE_TRACED },
 	{ "unsafe", KSYNC_STATE_UNSAFE },
+	{ "file", KSYNC_STATE_FILE },
+	{ "address", KSYNC_STATE_ADDRESS },
 	{ 0 }
 };
 
 const struct keyword party_flag_words[] = {
 	{ "process", KSYNC_PARTY_PROCESS },
+	{ "ticket", KSYNC_PARTY_TICKET },
 	{ "all", KSYNC_PARTY_ALL },
 	{ "any", KSYNC_PARTY_ANY },
 	{ "unsafe", KSYNC_PARTY_UNSAFE },
@@ -105,13 +112,18 @@ const char *comm_text(const struct ksync_party *party)
 	return printable(text("%.*s", (int)sizeof(party->comm), party->comm));
 }
 
-const char *party_text(const struct ksync_party *party)
+static const char *task_text(const struct ksync_party *party)
 {
 	if (!party->pid)
 		return text("%s[?]", comm_text(party));
 	if (party->tid && party->tid != party->pid)
 		return text("%s[%d/%d]", comm_text(party), party->pid, party->tid);
 	return text("%s[%d]", comm_text(party), party->pid);
+}
+
+const char *party_text(const struct ksync_party *party)
+{
+	return text("%s%s", party->flags & KSYNC_PARTY_TICKET ? "ticket of " : "", task_text(party));
 }
 
 const char *kind_name(const struct ksync_kind *kinds, unsigned int index)

@@ -20,7 +20,7 @@ const char *words_for(const struct keyword *keywords, uint32_t bits);
 /* mutex "name", or mutex #7 if it has no name. */
 const char *object_text(uint32_t type, const char *name, uint64_t id);
 const char *comm_text(const struct ksync_party *party);
-/* make[12], or make[12/14] for a further thread. */
+/* make[12], or make[12/14] for a further thread; "ticket of make[12]" for one that it made. */
 const char *party_text(const struct ksync_party *party);
 /* Its position if it has no name, or if kinds is NULL. */
 const char *kind_name(const struct ksync_kind *kinds, unsigned int index);

@@ -54,6 +54,20 @@ static void add_deadlocked(struct victims *victims, const struct plan *plan,
 			add_victim(victims, graph, (struct link) { object, party });
 }
 
+/* The first wait or hold of --pid's own; failing that, the first ticket that it made. */
+static void add_by_pid(struct victims *victims, const struct plan *plan, const struct graph *graph,
+		       const struct object *object)
+{
+	const struct ksync_party *found = NULL;
+
+	for_each_party(party, object)
+		if (is_eligible(plan, party) && (party->pid == plan->pid || party->tid == plan->pid) &&
+		    (!found || (is_ticket(found) && !is_ticket(party))))
+			found = party;
+	if (found)
+		add_victim(victims, graph, (struct link) { object, found });
+}
+
 static struct victims choose(const struct plan *plan, const struct graph *graph)
 {
 	const struct object *object = find_by_id(&graph->snapshot, plan->id);
@@ -61,15 +75,16 @@ static struct victims choose(const struct plan *plan, const struct graph *graph)
 
 	if (!object)
 		return victims;
-	if (!plan->pid)
+	if (plan->pid)
+		add_by_pid(&victims, plan, graph, object);
+	else
 		add_deadlocked(&victims, plan, graph, object);
-	if (victims.count || !(plan->pid || plan->action == REVOKE ||
-			       (plan->action == FAIL && plan->chosen)))
+	if (victims.count || plan->pid ||
+	    !(plan->action == REVOKE || (plan->action == FAIL && plan->chosen)))
 		return victims;
 
 	for_each_party(party, object)
-		if (is_eligible(plan, party) &&
-		    (!plan->pid || party->pid == plan->pid || party->tid == plan->pid))
+		if (is_eligible(plan, party))
 			add_victim(&victims, graph, (struct link) { object, party });
 	/* Without a deadlock there is no basis for a choice among several. */
 	if (victims.count > 1)
@@ -79,8 +94,10 @@ static struct victims choose(const struct plan *plan, const struct graph *graph)
 
 static const char *link_text(const struct link *link)
 {
-	return text("%s, which %s %s", party_text(link->party),
-		    is_waiter(link->party) ? "waits for" : "holds", object_title(link->object));
+	const char *verb = is_waiter(link->party) ? "waits for" :
+			   link->party->what == KSYNC_WHAT_MEMBER ? "is a member of" : "holds";
+
+	return text("%s, which %s %s", party_text(link->party), verb, object_title(link->object));
 }
 
 static void print_choice(const struct plan *plan, const struct victims *victims)
@@ -116,10 +133,26 @@ static int act_on(const struct plan *plan, const struct graph *graph, const stru
 			   plan->action == FAIL ? KSYNC_BREAK_FAIL : KSYNC_BREAK_REVOKE);
 }
 
+/* Any process may have the ticket by now. */
+static void advise_on_ticket(const struct ksync_party *ticket, const char *what_happened)
+{
+	warnx("%s; %s ends the ticket itself", what_happened,
+	      is_waiter(ticket) ? "--fail" : "--revoke");
+}
+
 static int report(const struct plan *plan, const struct link *victim, int error)
 {
 	const char *done = plan->action == FAIL ? "failed" : plan->action == REVOKE ? "revoked" : "killed";
 
+	if (plan->action == KILL && is_ticket(victim->party) && !error) {
+		printf("killed the maker of the %s\n", link_text(victim));
+		advise_on_ticket(victim->party, "a ticket lasts while any process has it open");
+		return EX_OK;
+	}
+	if (plan->action == KILL && is_ticket(victim->party) && error == -ESRCH) {
+		advise_on_ticket(victim->party, "the ticket has ended, or its maker has");
+		return EXIT_GAVE_UP;
+	}
 	switch (error) {
 	case 0:
 		printf("%s %s\n", done, link_text(victim));
@@ -172,7 +205,7 @@ static void await_death(struct graph *graph, uint64_t process_id)
 		free_graph(graph);
 		build_graph(graph, is_in_use, NULL);
 		for_each_link(link, graph)
-			present |= link->party->process_id == process_id;
+			present |= is_of_process(link->party, process_id);
 		if (!present)
 			return;
 		if (monotonic_ns() > deadline)
@@ -279,7 +312,7 @@ const struct command break_command = {
 	.summary = "end a deadlock, a wait or a hold",
 	.main = break_main,
 	.help =
-	"Usage: ksync break [OPTION...] NAME\n\n"
+	"Usage: ksync break [OPTION...] NAME|FILE\n\n"
 	"Ends the deadlock that NAME's waiters are stuck in. The cheapest member of the\n"
 	"cycle goes first: its cost is its holds plus the times it was a victim lately.\n"
 	"For the objects' owner, or root.\n\n"
@@ -287,7 +320,8 @@ const struct command break_command = {
 	"      --kill           kill one process at a time, until the deadlock is gone\n"
 	"      --kill-all       kill every process of the cycle\n"
 	"      --revoke         take NAME from a holder, and mark it abandoned\n"
-	"  -p, --pid PID        this holder or waiter of NAME, deadlocked or not\n"
+	"  -p, --pid PID        this holder or waiter of NAME, deadlocked or not;\n"
+	"                       or else the first ticket that it made\n"
 	"  -n, --dry-run        only show the choice\n"
 	TARGET_HELP "\n"
 	"Examples:\n"

@@ -10,13 +10,14 @@
 #include "base/fail.h"
 #include "base/text.h"
 #include "commands/commands.h"
+#include "objects/target.h"
 #include "parse/options.h"
 #include "parse/values.h"
 
 enum {
 	OPT_VALUE = FIRST_LONG_OPTION, OPT_MAX, OPT_OWNED, OPT_BYPASS, OPT_CAPACITY, OPT_MSG_SIZE,
 	OPT_POLICY, OPT_ALGORITHM, OPT_INHERIT, OPT_NO_AVOIDANCE, OPT_RANK, OPT_MODE, OPT_GROUP,
-	OPT_ISOLATED, OPT_EXIST_OK, OPT_END
+	OPT_PARTIES, OPT_ISOLATED, OPT_EXIST_OK, OPT_END
 };
 
 static const struct option create_options[] = {
@@ -30,6 +31,7 @@ static const struct option create_options[] = {
 	{ "algorithm", required_argument, NULL, OPT_ALGORITHM },
 	{ "inherit", no_argument, NULL, OPT_INHERIT },
 	{ "no-avoidance", no_argument, NULL, OPT_NO_AVOIDANCE },
+	{ "parties", required_argument, NULL, OPT_PARTIES },
 	{ "rank", required_argument, NULL, OPT_RANK },
 	{ "mode", required_argument, NULL, OPT_MODE },
 	{ "group", required_argument, NULL, OPT_GROUP },
@@ -42,7 +44,7 @@ static const struct option create_options[] = {
 
 /* The types that an option is for; 0 is all. */
 static const uint32_t option_types[OPT_END] = {
-	[OPT_VALUE] = TYPE(SEM),
+	[OPT_VALUE] = TYPE(SEM) | TYPE(BARRIER),
 	[OPT_MAX] = TYPE(SEM),
 	[OPT_OWNED] = TYPE(SEM),
 	[OPT_BYPASS] = TYPE(MUTEX) | TYPE(SEM),
@@ -52,6 +54,7 @@ static const uint32_t option_types[OPT_END] = {
 	[OPT_ALGORITHM] = TYPE(SPINLOCK),
 	[OPT_INHERIT] = TYPE(MUTEX),
 	[OPT_NO_AVOIDANCE] = TYPE(POOL),
+	[OPT_PARTIES] = TYPE(BARRIER),
 	[OPT_RANK] = TYPE(SPINLOCK) | TYPE(MUTEX) | TYPE(SEM) | TYPE(RWLOCK) | TYPE(POOL),
 };
 
@@ -74,6 +77,9 @@ static void set_attribute(struct ksync_attr *attr, int option, const char *input
 	switch (option) {
 	case OPT_VALUE:
 		attr->value = parse_amount("--value", input, 0, KSYNC_VALUE_MAX);
+		break;
+	case OPT_PARTIES:
+		attr->value = parse_amount("--parties", input, 1, KSYNC_VALUE_MAX);
 		break;
 	case OPT_MAX:
 		attr->max = parse_amount("--max", input, 1, KSYNC_VALUE_MAX);
@@ -129,6 +135,8 @@ static void check_attributes(const struct ksync_attr *attr, const bool *given)
 			usage_error("--%s does not apply to a %s", option->name,
 				    word_for(type_words, attr->type));
 	}
+	if (attr->type == KSYNC_BARRIER && !attr->value)
+		usage_error("a barrier needs --parties: how many must arrive, at least 1");
 	if (attr->max && attr->value > attr->max)
 		usage_error("--value %u is more than --max %u", attr->value, attr->max);
 	if (owned && given[OPT_VALUE] && !attr->value)
@@ -179,6 +187,7 @@ const struct command create_command = {
 	.main = create_main,
 	.help =
 	"Usage: ksync create spinlock|mutex|sem|rwlock|buffer|cond NAME [OPTION...]\n"
+	"       ksync create barrier NAME --parties N [OPTION...]\n"
 	"       ksync create pool NAME KIND=TOTAL... [OPTION...]\n\n"
 	"Makes an object that lasts until 'ksync rm'.\n\n"
 	"      --mode OCTAL     r lets a user see it, rw use it; default 600\n"
@@ -203,6 +212,8 @@ const struct command create_command = {
 	"buffer:\n"
 	"      --capacity N     most messages; default 64\n"
 	"      --msg-size SIZE  longest message; default 4K\n"
+	"barrier:\n"
+	"      --parties N      how many make a round; --value is the same\n"
 	"pool:\n"
 	"      --no-avoidance   grant unsafe requests too, and detect deadlocks\n\n"
 	"Examples:\n"
@@ -211,6 +222,18 @@ const struct command create_command = {
 	"  ksync create buffer jobs --capacity 100 --msg-size 64K\n"
 	"  ksync create pool node gpu=4 mem=64G\n",
 };
+
+static int report_not_removed(int error, const char *name)
+{
+	struct ksync *obj = error == -ENOENT ? open_by_file(name) : NULL;
+
+	if (!obj)
+		return report_error(error, "remove", name);
+	ksync_close(obj);
+	warnx("cannot remove %s: a file's object has no name, and goes with its last user",
+	      quoted(name));
+	return EX_NOINPUT;
+}
 
 static int rm_main(int argc, char **argv)
 {
@@ -225,7 +248,7 @@ static int rm_main(int argc, char **argv)
 		int error = ksync_unlink(name);
 
 		if (error && !(force && error == -ENOENT))
-			status = report_error(error, "remove", name);
+			status = report_not_removed(error, name);
 	} while (optind < argc);
 	return status;
 }

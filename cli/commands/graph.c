@@ -37,8 +37,9 @@ static void print_actor_node(const struct graph *graph, const struct actor *acto
 
 	printf("\tp%" PRIu64 " [", actor->id);
 	print_label(text("%s%s", party_text(party), actor->deadlocked ? "\nDEADLOCKED" : ""));
-	printf("%s];\n", actor->deadlocked ? DEADLOCK_NODE : "");
-	if (actor->id != party->process_id && find_actor(graph, party->process_id))
+	printf("%s%s];\n", is_ticket(party) ? ", shape=note" : "",
+	       actor->deadlocked ? DEADLOCK_NODE : "");
+	if (!is_ticket(party) && actor->id != party->process_id && find_actor(graph, party->process_id))
 		printf("\tp%llu -> p%" PRIu64 " [label=thread, style=dotted, arrowhead=none];\n",
 		       party->process_id, actor->id);
 }
@@ -65,7 +66,9 @@ static void print_link_edges(const struct link *link)
 		print_edge(link, true, "dashed", text("wants %s", share_text(party, kinds)));
 		return;
 	}
-	if (is_holder(party))
+	if (party->what == KSYNC_WHAT_MEMBER)
+		print_edge(link, false, "solid", "has not arrived");
+	else if (is_holder(party))
 		print_edge(link, false, "solid", text("holds %s", share_text(party, kinds)));
 	for (unsigned int i = 0; i < link->object->attr.nr_kinds; i++)
 		may_ask_more |= party->claim[i] > party->amounts[i];
@@ -115,13 +118,11 @@ static void add_waiters(struct tree *tree, struct libscols_line *parent,
 			const struct object *object)
 {
 	*object_seen(tree, object) = true;
-	for_each_party(party, object) {
+	for_each(party, object->parties + object->nr_holders, object->nr_waiters) {
 		const struct actor *actor = find_actor(tree->graph, actor_id(party));
 		bool closes_cycle = tree->actors[actor - tree->graph->actors] == ON_PATH;
 		const char *label;
 
-		if (!is_waiter(party))
-			continue;
 		label = text("%s wants %s, for %s%s%s", party_text(party),
 			     share_text(party, object->kinds), duration_text(party->elapsed_ns),
 			     is_deadlocked(party) ? ", DEADLOCKED" : "",
@@ -133,6 +134,15 @@ static void add_waiters(struct tree *tree, struct libscols_line *parent,
 static bool blocks_others(const struct link *link)
 {
 	return is_holder(link->party) && link->object->nr_waiters;
+}
+
+static const char *hold_text(const struct link *link)
+{
+	if (link->party->what == KSYNC_WHAT_MEMBER)
+		return text("has not arrived at %s", object_title(link->object));
+	return text("holds %s (%s), for %s", object_title(link->object),
+		    share_text(link->party, link->object->kinds),
+		    duration_text(link->party->elapsed_ns));
 }
 
 static void add_holds(struct tree *tree, struct libscols_line *row, const struct actor *actor)
@@ -148,9 +158,7 @@ static void add_holds(struct tree *tree, struct libscols_line *row, const struct
 
 		if (!blocks_others(link))
 			continue;
-		hold = add_branch(tree, row, text("holds %s (%s), for %s%s", object_title(link->object),
-						  share_text(link->party, link->object->kinds),
-						  duration_text(link->party->elapsed_ns),
+		hold = add_branch(tree, row, text("%s%s", hold_text(link),
 						  seen ? "; its waiters are shown already" : ""));
 		if (!seen)
 			add_waiters(tree, hold, link->object);
@@ -171,6 +179,21 @@ static void add_blockers(struct tree *tree, bool waiting)
 	}
 }
 
+static void add_unheld(struct tree *tree)
+{
+	const struct snapshot *snapshot = &tree->graph->snapshot;
+	bool *held = allocated(calloc(snapshot->count + 1, sizeof(bool)));
+
+	for_each_link(link, tree->graph)
+		held[link->object - snapshot->objects] |= is_holder(link->party);
+	for_each_object(object, snapshot)
+		if (object->nr_waiters && !held[object - snapshot->objects])
+			add_waiters(tree, add_branch(tree, NULL, text("%s, %s", object_title(object),
+								      object_state(object))),
+				    object);
+	free(held);
+}
+
 static void print_tree(const struct graph *graph)
 {
 	struct tree tree = {
@@ -184,16 +207,7 @@ static void print_tree(const struct graph *graph)
 	scols_table_enable_noheadings(tree.table, 1);
 	/* The roots: holders that run, then objects that nobody holds; cycles are what is left. */
 	add_blockers(&tree, false);
-	for_each_object(object, &graph->snapshot) {
-		bool held = false;
-
-		for_each_party(party, object)
-			held |= is_holder(party);
-		if (object->nr_waiters && !held)
-			add_waiters(&tree, add_branch(&tree, NULL, text("%s, %s", object_title(object),
-									object_state(object))),
-				    object);
-	}
+	add_unheld(&tree);
 	add_blockers(&tree, true);
 	if (scols_table_is_empty(tree.table))
 		puts("Nobody is waiting.");

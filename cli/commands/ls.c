@@ -119,7 +119,7 @@ static int ls_main(int argc, char **argv)
 		print_json_list(objects, snapshot.count);
 	} else if (listing.format == AS_NAMES) {
 		for (size_t i = 0; i < snapshot.count; i++)
-			if (*objects[i]->name && !(objects[i]->state & KSYNC_STATE_UNLINKED))
+			if (name_opens(objects[i]->name, objects[i]->state))
 				puts(objects[i]->name);
 	} else {
 		struct libscols_table *table = object_table(objects, snapshot.count,
@@ -139,14 +139,15 @@ const struct command ls_command = {
 	.main = ls_main,
 	.help =
 	"Usage: ksync ls [OPTION...] [PATTERN...]\n\n"
-	"Lists the objects that you may see, or those whose names match a shell PATTERN.\n\n"
+	"Lists the objects that you may see, or those whose names match a shell PATTERN.\n"
+	"An object that is found by a file or an address is listed with the file's path.\n\n"
 	"  -t, --type TYPE      only this type; can be repeated\n"
 	"  -s, --sort COLUMN    default name; counts and times come largest first\n"
 	"  -r, --reverse        the other way round\n"
 	"  -o, --output LIST    these columns; +LIST adds to the usual ones\n"
 	"  -n, --noheadings     no heading line\n"
 	"  -J, --json           everything, as JSON\n"
-	"      --names          only the names, byte for byte\n\n"
+	"      --names          only the names, byte for byte, and no paths\n\n"
 	"Columns: ID TYPE OWNER GROUP MODE FLAGS STATE HOLDERS WAITERS QUEUE NAME,\n"
 	"STUCK (the longest wait going on), and since creation ACQUIRED CONTENDED\n"
 	"TIMEOUTS DEATHS DEADLOCKS, WAITED (in all) and LONGEST (finished wait).\n\n"
@@ -167,11 +168,18 @@ static void print_count(const char *label, unsigned long long count)
 	print_field(label, text("%llu", count));
 }
 
+static const char *name_label(const struct object *object)
+{
+	if (object->state & KSYNC_STATE_ADDRESS)
+		return "Address";
+	return object->state & KSYNC_STATE_FILE ? "File" : "Name";
+}
+
 static void print_attributes(const struct object *object)
 {
 	const struct ksync_attr *attr = &object->attr;
 
-	print_field("Name", *object->name ? printable(object->name) : "(anonymous)");
+	print_field(name_label(object), *object->name ? printable(object->name) : "(anonymous)");
 	print_count("ID", object->id);
 	print_field("Type", word_for(type_words, attr->type));
 	print_field("Access", text("%04o %s:%s", attr->mode, user_name(object->uid),
@@ -185,6 +193,8 @@ static void print_attributes(const struct object *object)
 		print_field("Message size", amount_text(attr->msg_size));
 	if (attr->type == KSYNC_SEM && attr->max != KSYNC_VALUE_MAX)
 		print_count("Max", attr->max);
+	if (attr->type == KSYNC_BARRIER)
+		print_count("Parties", attr->value);
 	if (attr->max_bypass)
 		print_count("Max bypass", attr->max_bypass);
 	if (attr->rank)
@@ -257,9 +267,10 @@ const struct command show_command = {
 	.summary = "describe one object, with its holders and its queue",
 	.main = show_main,
 	.help =
-	"Usage: ksync show [OPTION...] NAME\n\n"
+	"Usage: ksync show [OPTION...] NAME|FILE\n\n"
 	"Prints an object's attributes and counters, its holders, and its waiters in\n"
-	"order. A pool's holders come in a safe sequence.\n\n"
+	"order. A pool's holders come in a safe sequence. If no object has that name,\n"
+	"it shows the object of that file.\n\n"
 	TARGET_HELP
 	"  -J, --json           as JSON\n\n"
 	"Examples:\n"

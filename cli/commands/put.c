@@ -8,6 +8,7 @@
 
 #include "base/fail.h"
 #include "base/text.h"
+#include "commands/barrier.h"
 #include "commands/commands.h"
 #include "objects/target.h"
 #include "parse/options.h"
@@ -144,12 +145,13 @@ static int shutdown_main(int argc, char **argv)
 	next_option(argc, argv, "", NULL);
 	do {
 		const char *name = next_operand(argc, argv, "the name");
-		struct ksync *buf = open_typed(name, KSYNC_BUFFER);
-		int error = ksync_shutdown(buf);
+		struct ksync *barrier = open_if_barrier(name);
+		struct ksync *obj = barrier ? barrier : open_typed(name, KSYNC_BUFFER);
+		int error = barrier ? ksync_barrier_abort(obj) : ksync_shutdown(obj);
 
 		if (error)
 			fail(error, "shut down", name);
-		ksync_close(buf);
+		ksync_close(obj);
 	} while (optind < argc);
 	return EX_OK;
 }
@@ -160,7 +162,8 @@ const struct command shutdown_command = {
 	.main = shutdown_main,
 	.help =
 	"Usage: ksync shutdown NAME...\n\n"
-	"From now on puts fail, and gets end once the buffer is empty.\n\n"
+	"From now on puts fail, and gets end once the buffer is empty. At a barrier,\n"
+	"present and later waits fail, until 'ksync reset'.\n\n"
 	"Examples:\n"
 	"  ksync put jobs <list.txt && ksync shutdown jobs\n",
 };

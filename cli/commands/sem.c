@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: MIT
-/* ksync wait and post: plain semaphores. */
+/* ksync wait and post: plain semaphores. A wait at a barrier goes on to barrier.c. */
 #include <err.h>
 #include <errno.h>
 
 #include "base/fail.h"
 #include "base/text.h"
+#include "commands/barrier.h"
 #include "commands/commands.h"
 #include "objects/target.h"
 #include "parse/options.h"
@@ -41,9 +42,13 @@ static int wait_main(int argc, char **argv)
 {
 	struct wait_options wait = WAIT_FOREVER;
 	struct permits permits;
+	struct ksync *barrier;
 	int result;
 
 	next_waiting_option(argc, argv, "", NULL, &wait);
+	barrier = open_if_barrier(argv[optind]);
+	if (barrier)
+		return wait_at_barrier(barrier, argv[optind], &wait, argv + optind + 1);
 	permits = parse_permits(argc, argv);
 
 	result = ksync_acquire(permits.sem, permits.count, wait.flags, wait_deadline(&wait));
@@ -54,16 +59,23 @@ static int wait_main(int argc, char **argv)
 
 const struct command wait_command = {
 	.name = "wait",
-	.summary = "take permits from a semaphore",
+	.summary = "take permits from a semaphore, or wait at a barrier",
 	.main = wait_main,
 	.help =
-	"Usage: ksync wait [OPTION...] NAME [COUNT]\n\n"
+	"Usage: ksync wait [OPTION...] NAME [COUNT]\n"
+	"       ksync wait [OPTION...] BARRIER [-- COMMAND [ARGUMENT...]]\n\n"
 	"Takes COUNT permits, by default one, from a plain semaphore, all at once.\n\n"
+	"At a barrier, waits for the other parties and prints its arrival number, from 0.\n"
+	"With COMMAND, becomes that instead, with the number in KSYNC_ARRIVAL; if it is\n"
+	"killed later, that breaks the barrier. Exits with 2 if the barrier is broken,\n"
+	"or is reset meanwhile.\n\n"
 	WAIT_OPTIONS_HELP "\n"
 	"Examples:\n"
 	"  ksync create sem done\n"
 	"  for f in a b c; do (gzip $f; ksync post done) & done\n"
-	"  ksync wait -w 2m done 3\n",
+	"  ksync wait -w 2m done 3\n"
+	"  ksync create barrier step --parties 3\n"
+	"  for f in a b c; do ksync wait step -- ./worker $f & done\n",
 };
 
 static int post_main(int argc, char **argv)

@@ -43,8 +43,8 @@ static void add_target(struct session *session, struct target target)
 	 * Keep a handle until exit. A lock that "ksync run" made would otherwise vanish with
 	 * its last user, and be made again under an id that the trace's filter lacks.
 	 */
-	if (target.name)
-		ksync_open(&keeper, target.name, 0, NULL);
+	if (target.name && ksync_open(&keeper, target.name, 0, NULL))
+		open_by_file(target.name);
 	session->ids = grown(session->ids, session->nr_ids, sizeof(*session->ids));
 	session->ids[session->nr_ids++] = snapshot_target(&snapshot, &target)->id;
 	free_snapshot(&snapshot);
@@ -210,7 +210,7 @@ const struct command trace_command = {
 	.summary = "record waits and holds for a timeline",
 	.main = trace_main,
 	.help =
-	"Usage: ksync trace [OPTION...] [NAME...] [-- COMMAND [ARGUMENT...]]\n\n"
+	"Usage: ksync trace [OPTION...] [NAME|FILE...] [-- COMMAND [ARGUMENT...]]\n\n"
 	"Records the named objects, or all, as Trace Event JSON, which Perfetto opens.\n"
 	"Stops when COMMAND ends, after -d, or on Ctrl-C. Needs root.\n\n"
 	"  -o, --output FILE    default standard output\n"

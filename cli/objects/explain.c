@@ -42,7 +42,7 @@ static bool is_held_here(struct ksync *obj)
 	if (ksync_query(obj, 0, &info, &parties) < 0)
 		return false;
 	for_each(party, parties, info.nr_holders)
-		held |= party->pid == getpid() && is_holder(party);
+		held |= party->pid == getpid() && is_holder(party) && !is_ticket(party);
 	free(parties);
 	return held;
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Groups a snapshot's holds and waits by the process or thread that has them. */
+/* Groups a snapshot's holds and waits by the process, thread or ticket that has them. */
 #include <stdlib.h>
 
 #include "objects/graph.h"
@@ -11,7 +11,7 @@ uint64_t actor_id(const struct ksync_party *party)
 	bool is_process = party->pid ? !party->tid || party->tid == party->pid :
 			  party->flags & KSYNC_PARTY_PROCESS;
 
-	return is_process ? party->process_id : party->id;
+	return is_process && !is_ticket(party) ? party->process_id : party->id;
 }
 
 static int compare_links(const void *left, const void *right)
@@ -37,16 +37,36 @@ static void add_to_actor(struct graph *graph, const struct link *link)
 	actor->deadlocked |= is_deadlocked(link->party);
 }
 
+static int compare_ids(const void *left, const void *right)
+{
+	return COMPARE(*(const __u64 *)left, *(const __u64 *)right);
+}
+
+/* A member that has arrived holds nobody up, and would seem to be waiting for itself. */
+static void add_links(struct graph *graph, const struct object *object)
+{
+	size_t nr_arrived = object->attr.type == KSYNC_BARRIER ? object->nr_waiters : 0;
+	__u64 *arrived = allocated(calloc(nr_arrived + 1, sizeof(*arrived)));
+
+	for (size_t i = 0; i < nr_arrived; i++)
+		arrived[i] = object->parties[object->nr_holders + i].process_id;
+	qsort(arrived, nr_arrived, sizeof(*arrived), compare_ids);
+	for_each_party(party, object) {
+		if (!is_waiter(party) &&
+		    bsearch(&party->process_id, arrived, nr_arrived, sizeof(*arrived), compare_ids))
+			continue;
+		graph->links = grown(graph->links, graph->nr_links, sizeof(struct link));
+		graph->links[graph->nr_links++] = (struct link) { object, party };
+	}
+	free(arrived);
+}
+
 void build_graph(struct graph *graph, object_filter *wanted, const void *arg)
 {
 	*graph = (struct graph) { 0 };
 	take_snapshot(&graph->snapshot, wanted, arg);
-	for_each_object(object, &graph->snapshot) {
-		for_each_party(party, object) {
-			graph->links = grown(graph->links, graph->nr_links, sizeof(struct link));
-			graph->links[graph->nr_links++] = (struct link) { object, party };
-		}
-	}
+	for_each_object(object, &graph->snapshot)
+		add_links(graph, object);
 	if (!graph->links)
 		return;
 	qsort(graph->links, graph->nr_links, sizeof(struct link), compare_links);

@@ -5,13 +5,13 @@
 
 #include "objects/snapshot.h"
 
-/* A hold, a claim or a wait. */
+/* A hold, a claim or a wait; or the membership of a process that has not reached its barrier. */
 struct link {
 	const struct object *object;
 	const struct ksync_party *party;
 };
 
-/* A process together with its main thread, or a further thread. */
+/* A process together with its main thread, or a further thread, or a ticket. */
 struct actor {
 	uint64_t id;
 	const struct link *links;
@@ -43,7 +43,7 @@ uint64_t actor_id(const struct ksync_party *party);
 /* victims.c */
 
 struct victim {
-	struct link link;	/* a wait or a hold of its process */
+	struct link link;	/* a wait or a hold of its process, or the ticket */
 	unsigned int holds;
 	uint64_t age_ns;	/* of its oldest hold or wait */
 };
@@ -53,7 +53,7 @@ struct victims {
 	size_t count;
 };
 
-/* Keeps one entry a process, in the order of choice. */
+/* Keeps one entry for each process or ticket, in the order of choice. */
 void add_victim(struct victims *victims, const struct graph *graph, struct link link);
 /* Adds the waits that form the cycles in which, or behind which, the object's waiters are stuck. */
 void add_cycle_members(struct victims *victims, const struct graph *graph,

@@ -59,6 +59,21 @@ void take_snapshot(struct snapshot *snapshot, object_filter *wanted, const void 
 		fail(error, "list the objects", NULL);
 }
 
+void snapshot_handle(struct snapshot *snapshot, struct ksync *obj)
+{
+	struct ksync_party *parties;
+	struct ksync_info info;
+	struct collector collector = { snapshot, has_id, &info.id };
+	int error = ksync_query(obj, KSYNC_QUERY_DEADLOCKS, &info, &parties);
+
+	if (error < 0)
+		fail(error, "query the object", NULL);
+	*snapshot = (struct snapshot) { 0 };
+	info.nr_handles--;
+	collect(&info, parties, &collector);
+	free(parties);
+}
+
 void free_snapshot(struct snapshot *snapshot)
 {
 	for_each_object(object, snapshot) {
@@ -151,6 +166,10 @@ static const char *plain_state(const struct object *object)
 		return pool_state(object);
 	case KSYNC_COND:
 		return object->nr_waiters ? "awaited" : "idle";
+	case KSYNC_BARRIER:
+		if (object->state & KSYNC_STATE_ABANDONED)
+			return "broken";
+		return text("%u/%u arrived", object->nr_waiters, object->attr.value);
 	default:
 		if (!object->nr_holders)
 			return "free";

@@ -45,6 +45,8 @@ typedef bool object_filter(const struct ksync_info *info, const void *arg);
 	for_each(it, (object)->parties, (object)->nr_holders + (object)->nr_waiters)
 
 void take_snapshot(struct snapshot *snapshot, object_filter *wanted, const void *arg);
+/* Of one object, which need not be visible in listings. The handle itself is not counted. */
+void snapshot_handle(struct snapshot *snapshot, struct ksync *obj);
 void free_snapshot(struct snapshot *snapshot);
 const struct object *find_by_id(const struct snapshot *snapshot, uint64_t id);
 
@@ -63,6 +65,23 @@ static inline bool is_waiter(const struct ksync_party *party)
 static inline bool is_deadlocked(const struct ksync_party *party)
 {
 	return party->flags & KSYNC_PARTY_DEADLOCKED;
+}
+
+static inline bool is_ticket(const struct ksync_party *party)
+{
+	return party->flags & KSYNC_PARTY_TICKET;
+}
+
+/* The party is the process or one of its threads. A ticket that it made is neither. */
+static inline bool is_of_process(const struct ksync_party *party, uint64_t process_id)
+{
+	return party->process_id == process_id && !is_ticket(party);
+}
+
+/* Whether ksync_open() and ksync_unlink() find an object by the name that it is listed with. */
+static inline bool name_opens(const char *name, uint32_t state)
+{
+	return *name && !(state & (KSYNC_STATE_UNLINKED | KSYNC_STATE_FILE | KSYNC_STATE_ADDRESS));
 }
 
 /* Neither a waiter nor a pool's claimant with empty hands. */

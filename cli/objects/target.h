@@ -5,7 +5,7 @@
 
 #include "objects/snapshot.h"
 
-/* An object as the command line gives it: by name, or else by id. */
+/* An object as the command line gives it: by its name or its file, or else by id. */
 struct target {
 	const char *name;
 	uint64_t id;
@@ -18,6 +18,8 @@ struct target {
 void parse_target(struct target *target, int argc, char **argv);
 /* A snapshot of just that object; exits if there is none. */
 const struct object *snapshot_target(struct snapshot *snapshot, const struct target *target);
+/* The object that the file has now, or NULL. It creates none. */
+struct ksync *open_by_file(const char *path);
 /* Opens an existing object of the given type, or exits. */
 struct ksync *open_typed(const char *name, uint32_t type);
 

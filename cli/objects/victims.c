@@ -29,16 +29,22 @@ static bool comes_before(const struct victim *a, const struct victim *b)
 	return a->holds != b->holds ? a->holds > b->holds : a->age_ns < b->age_ns;
 }
 
+/* A ticket stands alone: its maker may have passed it on, or be dead. */
+static bool share_fate(const struct ksync_party *a, const struct ksync_party *b)
+{
+	return is_ticket(a) ? a->id == b->id : is_of_process(b, a->process_id);
+}
+
 void add_victim(struct victims *victims, const struct graph *graph, struct link link)
 {
 	struct victim victim = { .link = link };
 	size_t place;
 
 	for (size_t i = 0; i < victims->count; i++)
-		if (victims->list[i].link.party->process_id == link.party->process_id)
+		if (share_fate(link.party, victims->list[i].link.party))
 			return;
 	for_each_link(other, graph) {
-		if (other->party->process_id != link.party->process_id)
+		if (!share_fate(link.party, other->party))
 			continue;
 		victim.holds += is_holder(other->party);
 		if (other->party->elapsed_ns > victim.age_ns)

@@ -146,6 +146,9 @@ static void set_type_members(struct json_object *record, const struct object *ob
 	case KSYNC_POOL:
 		set_kinds(record, object);
 		break;
+	case KSYNC_BARRIER:
+		set_number(record, "parties", attr->value);
+		break;
 	}
 }
 
@@ -164,6 +167,9 @@ static void set_parties(struct json_object *record, const struct object *object)
 		set_number(entry, "count", party->count);
 		set_number(entry, "elapsed_ns", party->elapsed_ns);
 		set_flags(entry, "flags", party_flag_words, party->flags);
+		set_number_or_null(entry, "ticket", is_ticket(party) ? party->id : 0);
+		if (is_waiter(party))
+			set_boolean(entry, "timed", party->flags & KSYNC_PARTY_TIMED);
 		if (object->attr.type == KSYNC_POOL) {
 			set_numbers(entry, "amounts", party->amounts, object->attr.nr_kinds);
 			set_numbers(entry, "claim", party->claim, object->attr.nr_kinds);

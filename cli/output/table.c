@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* Tables through libsmartcols, and the table of one object's holders and waiters. */
 #include <err.h>
+#include <errno.h>
+#include <signal.h>
 
 #include "base/describe.h"
 #include "base/text.h"
@@ -46,6 +48,14 @@ static const char *id_text(int id)
 	return id ? text("%d", id) : "-";
 }
 
+/* A ticket can outlive its maker, and whoever looks for that process would look in vain. */
+static const char *notes_text(const struct ksync_party *party)
+{
+	bool orphaned = is_ticket(party) && party->pid && kill(party->pid, 0) && errno == ESRCH;
+
+	return joined(words_for(party_flag_words, party->flags), ",", orphaned ? "maker-gone" : "");
+}
+
 struct libscols_table *party_table(const struct object *object)
 {
 	struct libscols_table *table = new_table();
@@ -63,7 +73,7 @@ struct libscols_table *party_table(const struct object *object)
 
 	for_each_party(party, object) {
 		const char *role = is_holder(party) ? "holder" : "claimant";
-		const char *notes = words_for(party_flag_words, party->flags);
+		const char *notes = notes_text(party);
 		const char *const cells[] = {
 			is_waiter(party) ? text("waiter %u", ++place) : role,
 			id_text(party->pid),

@@ -22,6 +22,7 @@ struct span {
 	enum role role;
 	uint64_t id;
 	int pid, tid;
+	uint64_t ticket;
 	bool open;
 	uint64_t start_us;
 	uint32_t what, count;
@@ -37,7 +38,7 @@ static int compare_spans(const void *left, const void *right)
 	const struct span *a = left, *b = right;
 
 	return COMPARE(a->role, b->role) ?: COMPARE(a->id, b->id) ?: COMPARE(a->pid, b->pid) ?:
-	       COMPARE(a->tid, b->tid);
+	       COMPARE(a->tid, b->tid) ?: COMPARE(a->ticket, b->ticket);
 }
 
 /* A new span has no title yet. */
@@ -104,6 +105,8 @@ static void end_span(struct span *span, uint64_t time_us, const char *how)
 	set_number(args, "object", span->id);
 	set_string(args, "what", word_for(what_words, span->what));
 	set_number(args, "count", span->count);
+	if (span->ticket)
+		set_number(args, "ticket", span->ticket);
 	set_string(args, "end", how);
 	emit(begin);
 	emit(slice_record(span, "e", time_us));
@@ -122,7 +125,7 @@ static void begin_span(struct span *span, const struct event *event, uint64_t ti
 static struct span *span_of(const struct event *event, enum role role)
 {
 	return find_span((struct span) {
-		.role = role, .id = event->id, .pid = event->pid,
+		.role = role, .id = event->id, .pid = event->pid, .ticket = event->ticket,
 		.tid = role == HOLD && event->process ? 0 : event->tid,
 	});
 }
@@ -138,17 +141,23 @@ static void add_instant(const struct event *event, const char *what)
 	emit(record);
 }
 
-static const char *wait_outcome(int result)
+static const char *wait_outcome(const struct event *event)
 {
-	switch (result) {
+	if (event->result == -ECANCELED && event->type == KSYNC_BARRIER)
+		return "reset";
+	if (event->result == -ECANCELED && event->ticket)
+		return "withdrawn";
+	switch (event->result) {
 	case -ETIMEDOUT:
 		return "timeout";
 	case -EDEADLK:
 		return "deadlock";
 	case -EPIPE:
 		return "shutdown";
+	case -EOWNERDEAD:
+		return "broken";
 	default:
-		return result < 0 ? "interrupted" : "granted";
+		return event->result < 0 ? "interrupted" : "granted";
 	}
 }
 
@@ -159,7 +168,7 @@ static void end_wait(const struct event *event)
 	if (!wait->title && event->waited)
 		begin_span(wait, event, trace_start_us);
 	if (wait->open)
-		end_span(wait, event->time_us, wait_outcome(event->result));
+		end_span(wait, event->time_us, wait_outcome(event));
 }
 
 static void add_grant(const struct event *event)
@@ -180,7 +189,7 @@ static void add_release(const struct event *event, const char *how)
 
 	/* With no grant seen, a semaphore's release is taken for a post to a plain one. */
 	if (!hold->title && event->type == KSYNC_SEM && event->kind == EVENT_RELEASE &&
-	    !event->process && !event->held) {
+	    !event->process && !event->ticket && !event->held) {
 		add_instant(event, "post");
 		return;
 	}
@@ -229,6 +238,7 @@ static void add_silent_party(const struct object *object, const struct ksync_par
 	struct event event = {
 		.id = object->id, .type = object->attr.type, .pid = party->pid, .tid = party->tid,
 		.what = party->what, .count = party->count,
+		.ticket = is_ticket(party) ? party->id : 0,
 	};
 	struct span *span = span_of(&event, is_waiter(party) ? WAIT : HOLD);
 

@@ -19,6 +19,7 @@ struct event {
 	uint32_t type;
 	int pid;
 	int tid;
+	uint64_t ticket;		/* if not 0 it is the party, and pid and tid made it */
 	uint32_t what;
 	uint32_t count;
 	int result;

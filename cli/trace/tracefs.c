@@ -195,6 +195,7 @@ static bool parse_event(char *line, struct event *event)
 	event->type = (uint32_t)field(fields, " type=");
 	event->pid = (int)field(fields, " pid=");
 	event->tid = (int)field(fields, " tid=");
+	event->ticket = (uint64_t)field(fields, " ticket=");
 	event->what = (uint32_t)field(fields, " what=");
 	event->count = (uint32_t)field(fields, " count=");
 	event->result = (int)field(fields, " result=");
