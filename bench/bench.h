@@ -27,6 +27,7 @@ struct contender {
 	unsigned int objects;		/* how many others exist meanwhile */
 	const struct crowd_call *call;	/* instead of a workload */
 	unsigned int crowd;		/* threads that hold or wait meanwhile */
+	unsigned int tickets;		/* how many are queued at any time */
 	bool no_detection;
 };
 

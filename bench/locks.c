@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* Take a lock, add one to a shared counter or read it, and release the lock. */
 #include <inttypes.h>
+#include <sys/file.h>
 #include <sys/sem.h>
+#include <unistd.h>
 
 #include "workload.h"
 
@@ -69,6 +71,38 @@ DEFINE_LOCK(ksync_reading, create_object, NULL, false,
 DEFINE_LOCK(ksync_semaphore, create_object, NULL, true,
 	    OPAQUE(ksync_sem_wait)(team->object, 1, NULL),
 	    OPAQUE(ksync_sem_post)(team->object, 1));
+
+static __always_inline long take_ticket(struct team *team)
+{
+	team->ids[0] = OPAQUE(ksync_ticket)(team->object, 1, 0, NULL);
+	return OPAQUE(ksync_ticket_result)(team->ids[0]);
+}
+
+/* This and file_locking keep their descriptor in the team, so they are for one process. */
+DEFINE_LOCK(ksync_ticketing, create_object, NULL, true,
+	    take_ticket(team), OPAQUE(ksync_ticket_release)(team->ids[0]));
+
+/* In memory, where opening is quickest. */
+#define LOCK_FILE "/dev/shm/ksync-bench.lock"
+
+static void create_file(struct team *team)
+{
+	close((int)checked(open(LOCK_FILE, O_RDONLY | O_CREAT | O_NOFOLLOW, 0600), LOCK_FILE));
+}
+
+static void destroy_file(struct team *team)
+{
+	checked(unlink(LOCK_FILE), LOCK_FILE);
+}
+
+static __always_inline long open_and_flock(struct team *team)
+{
+	team->ids[0] = OPAQUE(open)(LOCK_FILE, O_RDONLY);
+	return or_errno(OPAQUE(flock)(team->ids[0], LOCK_EX));
+}
+
+DEFINE_LOCK(file_locking, create_file, destroy_file, true,
+	    open_and_flock(team), or_errno(OPAQUE(close)(team->ids[0])));
 
 static void create_mutex(struct team *team, int robustness, int protocol)
 {

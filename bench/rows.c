@@ -66,6 +66,12 @@ static const struct row peer_rows[] = {
 		"mutex-isolated", "isolated mutex, uncontended pair", .target = 0.8, .processes = 1,
 		.contenders = { WITH("ksync", ksync_locking, ISOLATED), SYSV_UNDO },
 	}, {
+		"ticket", "ticket for a free mutex", .target = 1.0, .processes = 1,
+		.contenders = {
+			WITH("ksync", ksync_ticketing),
+			WITH("open, flock and close", file_locking),
+		},
+	}, {
 		"buffer", "buffer, 64 bytes, 1 to 1", .target = 0.2, .processes = 2,
 		.queue = &small,
 		.contenders = { WITH("ksync", ksync_queue, BUFFER), PIPE, POSIX_QUEUE, SYSV_QUEUE },
@@ -173,6 +179,12 @@ static const struct row scale_rows[] = {
 		.contenders = {
 			WITH("1,000 waiters", ksync_locking),
 			WITH("100 waiters", ksync_locking, .processes = 101),
+		},
+	}, {
+		"scale-tickets", "hand-off with 10,000 tickets", .target = 2, .processes = 1,
+		.contenders = {
+			WITH("10,000 tickets", ksync_ticket_queue, .tickets = 10000),
+			WITH("1,000 tickets", ksync_ticket_queue, .tickets = 1000),
 		},
 	},
 };

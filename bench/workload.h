@@ -78,15 +78,17 @@ struct workload {
 };
 
 /* locks.c */
-extern const struct workload ksync_locking, ksync_reading, ksync_semaphore;
+extern const struct workload ksync_locking, ksync_reading, ksync_semaphore, ksync_ticketing;
 extern const struct workload robust_mutex, inheriting_mutex, posix_spinlock, posix_reading;
-extern const struct workload posix_semaphore, sysv_semaphore, sysv_undo_semaphore;
+extern const struct workload posix_semaphore, sysv_semaphore, sysv_undo_semaphore, file_locking;
 void create_plain_mutex(struct team *team);
 void check_counter(const struct team *team, uint64_t turns);
 /* queues.c */
 extern const struct workload ksync_queue, pipe_queue, posix_queue, sysv_queue;
 /* pingpong.c */
 extern const struct workload ksync_pingpong, posix_pingpong, posix_pingpong_late;
+/* tickets.c */
+extern const struct workload ksync_ticket_queue;
 /* scale.c */
 extern const struct workload ksync_opening;
 
