@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* One thread keeps a long queue of tickets: it serves the first, and takes a new last one. */
 #include <stdlib.h>
-#include <sys/resource.h>
 
 #include "workload.h"
 
@@ -23,13 +22,11 @@ static void serve(int ticket)
 static void cycle_tickets(struct team *team, struct worker *self)
 {
 	const unsigned int length = team->contender->tickets;
-	const struct rlimit files = { 2UL * length, 2UL * length };
 	int *queue = calloc(length, sizeof(*queue));
 	unsigned int head = 0;
 
 	if (!queue)
 		fail_call("calloc", -ENOMEM);
-	checked(setrlimit(RLIMIT_NOFILE, &files), "setrlimit");
 	for (unsigned int i = 0; i < length; i++)
 		queue[i] = join_queue(team);
 	for (; !in_phase(team, PHASE_STOPPING); head = (head + 1) % length) {

@@ -29,6 +29,13 @@
 #define KSYNC_LOCK_FIELD(name) fl_##name
 #endif
 
+/* The path that a mapped file was opened by, rather than that of an overlay's layer. */
+#ifdef KSYNC_HAVE_FILE_USER_PATH
+#define ksync_file_user_path file_user_path
+#else
+#define ksync_file_user_path(file) (&(file)->f_path)
+#endif
+
 static inline void ksync_hrtimer_setup(struct hrtimer *timer,
 				       enum hrtimer_restart (*expired)(struct hrtimer *timer))
 {

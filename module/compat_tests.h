@@ -82,3 +82,12 @@ static inline struct file *test(struct file_lock *lock)
 	return lock->c.flc_file;
 }
 #endif
+
+#ifdef KSYNC_TEST_FILE_USER_PATH
+#include <linux/fs.h>
+
+static inline const struct path *test(struct file *file)
+{
+	return file_user_path(file);
+}
+#endif

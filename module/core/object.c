@@ -209,18 +209,39 @@ struct ksync_object *ksync_object_next(struct ksync_object *obj)
 	return ksync_object_from(id + 1);
 }
 
+/* Whether queries on the device show it to the caller. */
+bool ksync_object_visible(const struct ksync_object *obj)
+{
+	struct ksync_scope *scope = obj->scope;
+
+	return ksync_may_see(&obj->perm) || (scope->ops->known && scope->ops->known(scope));
+}
+
+/* Returns 0, -EPERM, or -ENOENT if the caller is not to know of the object. */
+static int check_manager(const struct ksync_object *obj)
+{
+	if (!ksync_object_in_file(obj)) {
+		if (ksync_may_manage(&obj->perm))
+			return 0;
+		return ksync_namespace_is_current(obj->ns) ? -EPERM : -ENOENT;
+	}
+	if (!ksync_object_visible(obj))
+		return -ENOENT;
+	/* Privilege in the creator's namespaces is not enough: any reader of the file can have it. */
+	return uid_eq(obj->perm.uid, current_euid()) || capable(CAP_IPC_OWNER) ? 0 : -EPERM;
+}
+
 /* The object with this id, with a reference, if the caller may manage it. */
 struct ksync_object *ksync_object_managed(u64 id)
 {
 	struct ksync_object *obj = ksync_object_from(id);
-	int err = -ENOENT;
+	int err;
 
 	if (!obj)
-		return ERR_PTR(err);
-	if (obj->id == id && ksync_may_manage(&obj->perm))
+		return ERR_PTR(-ENOENT);
+	err = obj->id == id ? check_manager(obj) : -ENOENT;
+	if (!err)
 		return obj;
-	if (obj->id == id && ksync_namespace_is_current(obj->ns))
-		err = -EPERM;
 	ksync_object_put(obj);
 	return ERR_PTR(err);
 }

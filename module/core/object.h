@@ -218,6 +218,7 @@ void ksync_object_get_attr(const struct ksync_object *obj, struct ksync_attr *at
 
 struct ksync_object *ksync_object_from(u64 id);
 struct ksync_object *ksync_object_next(struct ksync_object *obj);
+bool ksync_object_visible(const struct ksync_object *obj);
 struct ksync_object *ksync_object_managed(u64 id);
 
 /* Visits every object, holding a reference. After a break, the caller must put it. */

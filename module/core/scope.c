@@ -18,7 +18,6 @@ void ksync_scope_init(struct ksync_scope *scope, const struct ksync_scope_ops *o
 
 void ksync_scope_put(struct ksync_scope *scope)
 {
-	might_sleep();
 	if (scope && refcount_dec_and_test(&scope->refs))
 		scope->ops->release(scope);
 }

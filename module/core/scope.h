@@ -8,10 +8,12 @@
 /**
  * struct ksync_scope_ops - what differs between an IPC namespace and a file
  * @gone: nobody can reach the scope any more. Must not sleep.
- * @release: the last reference has been dropped. May sleep.
+ * @known: the caller may see its objects, whatever their mode. Optional.
+ * @release: the last reference has been dropped.
  */
 struct ksync_scope_ops {
 	bool (*gone)(const struct ksync_scope *scope);
+	bool (*known)(struct ksync_scope *scope);
 	void (*release)(struct ksync_scope *scope);
 };
 

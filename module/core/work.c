@@ -9,8 +9,7 @@
 
 #include "core/work.h"
 
-struct workqueue_struct *ksync_wq;
-static struct workqueue_struct *slow_wq;
+struct workqueue_struct *ksync_wq, *ksync_slow_wq;
 
 /* Queues @item behind the other work of its kind for the owner's user. Safe with preemption off. */
 void ksync_work_queue(struct ksync_owner *owner, enum ksync_work_kind kind, struct ksync_work *item)
@@ -20,7 +19,7 @@ void ksync_work_queue(struct ksync_owner *owner, enum ksync_work_kind kind, stru
 
 	/* Whoever finds the list empty queues the worker, which then owns the reference. */
 	if (!llist_add(&item->node, &worker->items) ||
-	    !queue_work(kind == KSYNC_REAPING ? ksync_wq : slow_wq, &worker->work))
+	    !queue_work(kind == KSYNC_REAPING ? ksync_wq : ksync_slow_wq, &worker->work))
 		ksync_quota_put(quota);
 }
 
@@ -55,7 +54,7 @@ int ksync_run_by_proxy(int (*run)(void *arg), void *arg)
 	takes_turns = !uid_eq(quota->uid, GLOBAL_ROOT_UID);
 	if (!takes_turns || !mutex_lock_killable(&quota->proxy_lock)) {
 		INIT_WORK_ONSTACK(&proxy.work, run_proxy);
-		queue_work(slow_wq, &proxy.work);
+		queue_work(ksync_slow_wq, &proxy.work);
 		flush_work(&proxy.work);
 		destroy_work_on_stack(&proxy.work);
 		if (takes_turns)
@@ -71,8 +70,8 @@ int ksync_work_init(void)
 	ksync_wq = alloc_workqueue(KBUILD_MODNAME, WQ_UNBOUND | WQ_HIGHPRI, WQ_MAX_ACTIVE);
 	if (!ksync_wq)
 		return -ENOMEM;
-	slow_wq = alloc_workqueue("ksync_search", WQ_UNBOUND, WQ_MAX_ACTIVE);
-	if (slow_wq)
+	ksync_slow_wq = alloc_workqueue("ksync_search", WQ_UNBOUND, WQ_MAX_ACTIVE);
+	if (ksync_slow_wq)
 		return 0;
 	destroy_workqueue(ksync_wq);
 	return -ENOMEM;
@@ -81,5 +80,5 @@ int ksync_work_init(void)
 void ksync_work_exit(void)
 {
 	destroy_workqueue(ksync_wq);
-	destroy_workqueue(slow_wq);
+	destroy_workqueue(ksync_slow_wq);
 }

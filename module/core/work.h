@@ -7,6 +7,8 @@
 
 /* For short clean-up work. It is flushed when the module is unloaded. */
 extern struct workqueue_struct *ksync_wq;
+/* For work that may take long, and that no recovery waits for. */
+extern struct workqueue_struct *ksync_slow_wq;
 
 int ksync_work_init(void);
 void ksync_work_exit(void);

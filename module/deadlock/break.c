@@ -68,7 +68,8 @@ static int act(struct ksync_object *obj, const struct ksync_break_args *args)
 	job = ksync_job_of(victim);
 
 	if (args->action == KSYNC_BREAK_KILL) {
-		err = kill_process(victim->process);
+		/* A ticket's maker may have passed it on long ago. */
+		err = victim->ticket ? -EOPNOTSUPP : kill_process(victim->process);
 	} else if (args->action == KSYNC_BREAK_FAIL && waiter) {
 		err = fail_wait(waiter);
 	} else if (args->action == KSYNC_BREAK_REVOKE && hold) {

@@ -8,12 +8,23 @@
  * tells us so. After that a new inode at the same address gets a new scope.
  */
 
+#include <linux/cred.h>
 #include <linux/delay.h>
 #include <linux/fsnotify_backend.h>
+#include <linux/pid_namespace.h>
 #include <linux/slab.h>
 
+#include "core/work.h"
 #include "device/file_scope.h"
 #include "device/names.h"
+
+#define MAX_VISITORS 32
+
+/* A user who has opened an object of a file, and a process of its that did, with a reference. */
+struct visitor {
+	struct pid *pid;
+	kuid_t uid;
+};
 
 /**
  * struct file_scope - a file that has objects or abandoned marks
@@ -21,8 +32,11 @@
  * @node: in the tree, until the file is gone
  * @inode: the key. It is only compared, except while fsnotify calls us about it.
  * @unpinned: the file is deleted, and no longer pinned, but may still be open
- * @ino: then, its inode's number
+ * @sb: then, its filesystem,
+ * @ino: its inode's number,
  * @generation: and its generation
+ * @visitors: the latest first, one for each user and pid namespace; under the scope's lock
+ * @unwatch: ends @watch
  * @watch: pins @inode. Its last reference frees this struct.
  */
 struct file_scope {
@@ -30,8 +44,11 @@ struct file_scope {
 	struct rb_node node;
 	const struct inode *inode;
 	bool unpinned;
+	const struct super_block *sb;
 	u64 ino;
 	u32 generation;
+	struct visitor visitors[MAX_VISITORS];
+	struct work_struct unwatch;
 	struct fsnotify_mark watch;
 };
 
@@ -54,20 +71,71 @@ static void forget(struct file_scope *file)
 	WRITE_ONCE(file->inode, NULL);
 }
 
-static void file_release(struct ksync_scope *scope)
+/*
+ * A file's users may be anybody, in any IPC namespace, so no mode can say who is to see
+ * its objects. But its path may be a secret. So they are shown to those who have opened one.
+ */
+static bool file_known(struct ksync_scope *scope)
 {
 	struct file_scope *file = container_of(scope, struct file_scope, scope);
+	const bool privileged = ns_capable_noaudit(task_active_pid_ns(current)->user_ns, CAP_IPC_OWNER);
+	const struct visitor *visitor;
+	bool known = false;
 
-	spin_lock(&files_lock);
-	forget(file);
-	spin_unlock(&files_lock);
+	spin_lock(&scope->lock);
+	for (visitor = file->visitors; visitor < file->visitors + MAX_VISITORS; visitor++)
+		known |= pid_vnr(visitor->pid) && (privileged || uid_eq(visitor->uid, current_euid()));
+	spin_unlock(&scope->lock);
+	return known;
+}
+
+/* Moves the caller to the front of the visitors. If there is no room, the last is forgotten. */
+static void visit(struct file_scope *file)
+{
+	struct visitor moving = { get_pid(task_tgid(current)), current_euid() };
+	struct visitor *visitor;
+
+	spin_lock(&file->scope.lock);
+	for (visitor = file->visitors; visitor < file->visitors + MAX_VISITORS; visitor++) {
+		swap(*visitor, moving);
+		if (!moving.pid || (uid_eq(moving.uid, current_euid()) &&
+				    ns_of_pid(moving.pid) == task_active_pid_ns(current)))
+			break;
+	}
+	spin_unlock(&file->scope.lock);
+	put_pid(moving.pid);
+}
+
+/* This may evict the inode, which can take as long as its filesystem likes. */
+static void unwatch(struct work_struct *work)
+{
+	struct file_scope *file = container_of(work, struct file_scope, unwatch);
+
 	fsnotify_destroy_mark(&file->watch, file->watch.group);
 	fsnotify_put_mark(&file->watch);
 }
 
-static const struct ksync_scope_ops file_ops = { .gone = file_gone, .release = file_release };
+static void file_release(struct ksync_scope *scope)
+{
+	struct file_scope *file = container_of(scope, struct file_scope, scope);
+	unsigned int i;
 
-/* Unless file_release() is the cause, the file has been deleted or is being unmounted. */
+	spin_lock(&files_lock);
+	forget(file);
+	spin_unlock(&files_lock);
+	for (i = 0; i < MAX_VISITORS; i++)
+		put_pid(file->visitors[i].pid);
+	INIT_WORK(&file->unwatch, unwatch);
+	queue_work(ksync_slow_wq, &file->unwatch);
+}
+
+static const struct ksync_scope_ops file_ops = {
+	.gone = file_gone,
+	.known = file_known,
+	.release = file_release,
+};
+
+/* Unless unwatch() is the cause, the file has been deleted or is being unmounted. */
 static void watch_ended(struct fsnotify_mark *watch, struct fsnotify_group *group)
 {
 	struct file_scope *file = container_of(watch, struct file_scope, watch);
@@ -79,6 +147,7 @@ static void watch_ended(struct fsnotify_mark *watch, struct fsnotify_group *grou
 	 */
 	if (file->inode && !hlist_empty(&file->inode->i_dentry)) {
 		file->unpinned = true;
+		file->sb = file->inode->i_sb;
 		file->ino = file->inode->i_ino;
 		file->generation = file->inode->i_generation;
 	} else if (file->inode) {
@@ -147,8 +216,8 @@ static bool file_less(struct rb_node *a, const struct rb_node *b)
 
 static bool is_same_file(const struct file_scope *file, const struct inode *inode)
 {
-	return !file->unpinned || (!inode->i_nlink && inode->i_ino == file->ino &&
-				   inode->i_generation == file->generation);
+	return !file->unpinned || (!inode->i_nlink && inode->i_sb == file->sb &&
+				   inode->i_ino == file->ino && inode->i_generation == file->generation);
 }
 
 /* Gets the inode's scope or, if it has none, enters @fresh as that. @fresh may be NULL. */
@@ -173,14 +242,15 @@ struct ksync_scope *ksync_file_scope_get(struct inode *inode)
 {
 	struct file_scope *file = find_or_add(inode, NULL), *fresh;
 
-	if (file)
-		return &file->scope;
-	fresh = watch_file(inode);
-	if (IS_ERR(fresh))
-		return ERR_CAST(fresh);
-	file = find_or_add(inode, fresh);
-	if (file != fresh)
-		ksync_scope_put(&fresh->scope);
+	if (!file) {
+		fresh = watch_file(inode);
+		if (IS_ERR(fresh))
+			return ERR_CAST(fresh);
+		file = find_or_add(inode, fresh);
+		if (file != fresh)
+			ksync_scope_put(&fresh->scope);
+	}
+	visit(file);
 	return &file->scope;
 }
 

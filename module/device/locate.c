@@ -9,6 +9,7 @@
 #include <linux/mm.h>
 #include <linux/slab.h>
 
+#include "compat.h"
 #include "core/namespace.h"
 #include "device/file_scope.h"
 #include "device/locate.h"
@@ -59,7 +60,7 @@ int ksync_locate_name(struct ksync_location *location, u64 name_ptr)
 }
 
 /* The file's path, or as much of its end as fits, and then @key. Returns it to kfree(), or NULL. */
-static char *describe_file(const struct file *file, const char *key)
+static char *describe_file(struct file *file, const char *key)
 {
 	size_t room = KSYNC_NAME_MAX - strlen(key);
 	char *buffer = kmalloc(PATH_MAX, GFP_KERNEL);
@@ -68,7 +69,7 @@ static char *describe_file(const struct file *file, const char *key)
 
 	if (!buffer)
 		return NULL;
-	path = d_path(&file->f_path, buffer, PATH_MAX);
+	path = d_path(ksync_file_user_path(file), buffer, PATH_MAX);
 	if (IS_ERR(path)) {
 		path = ELLIPSIS;
 	} else if (strlen(path) > room) {

@@ -11,6 +11,7 @@
 
 #include "core/hold.h"
 #include "core/locking.h"
+#include "core/quota.h"
 #include "core/scope.h"
 #include "core/work.h"
 #include "device/attr.h"
@@ -20,13 +21,17 @@
 #include "device/open.h"
 #include "device/registry.h"
 
-/* @by_file: the caller has the file, which is all the permission that it needs. */
+/*
+ * @by_file: the caller has the file, which is all the permission that it needs.
+ * @by_readers: so has whoever can merely read the file.
+ */
 struct open_request {
 	u32 flags;
 	const struct ksync_attr *attr;
 	struct ksync_kind *kinds;
 	struct ksync_location location;
 	bool by_file;
+	bool by_readers;
 };
 
 /* Locks a named object and returns true, unless it turns out to be dead. */
@@ -82,6 +87,21 @@ static bool would_admit_owner(const struct ksync_object *obj, const struct ksync
 	return (attr->mode & 0060) == 0060 && (attr->gid || in_egroup_p(obj->perm.gid));
 }
 
+/*
+ * Zero attributes match anything. But a stranger must not be able to have a caller that
+ * expects a lock use a semaphore of many permits, by making that first.
+ */
+static bool may_admit_more(const struct ksync_object *obj, const struct ksync_attr *attr)
+{
+	const kuid_t creator = obj->quota->uid;
+
+	if (uid_eq(creator, ksync_quota_uid()) || uid_eq(creator, GLOBAL_ROOT_UID))
+		return false;
+	if (!attr->type)
+		return obj->attr.type != KSYNC_MUTEX && obj->attr.type != KSYNC_RWLOCK;
+	return !attr->value && obj->attr.value > (attr->flags & KSYNC_OWNED ? attr->max ?: 1 : 0);
+}
+
 static int check_existing(const struct ksync_object *obj, const struct open_request *request,
 			  bool may_open)
 {
@@ -92,6 +112,8 @@ static int check_existing(const struct ksync_object *obj, const struct open_requ
 		return -EEXIST;
 	if (!may_open || (creating && !request->by_file && !would_admit_owner(obj, attr)))
 		return -EACCES;
+	if (request->by_readers && may_admit_more(obj, attr))
+		return -EPROTOTYPE;
 	return ksync_attr_matches(obj, attr, request->kinds, creating) ? 0 : -EPROTOTYPE;
 }
 
@@ -208,7 +230,7 @@ int ksync_open(struct ksync_args uargs)
 
 int ksync_open_file(struct ksync_args uargs)
 {
-	struct open_request request = { .by_file = true };
+	struct open_request request = { .by_file = true, .by_readers = true };
 	struct ksync_open_file_args args;
 	u32 isolation;
 	int err;

@@ -8,7 +8,7 @@
  *   --------  --------  --------------------------------------------------------
  *   QUEUED    GRANTED   a call, or a worker, finds that the queue has granted it
  *             FAILED    likewise, that it was refused or its deadline has passed
- *   GRANTED   HELD      its result is read, so somebody may be acting on it
+ *   GRANTED   HELD      its result is read, or it repairs, so somebody may be acting on it
  *   any       RELEASED  it is released, passed to a flock, or closed
  *
  * A close gives back a GRANTED ticket's grant, and is the death of a HELD one.
@@ -18,6 +18,7 @@
 #include <linux/compat.h>
 #include <linux/file.h>
 #include <linux/module.h>
+#include <linux/seq_file.h>
 #include <linux/slab.h>
 
 #include "compat.h"
@@ -38,6 +39,7 @@ enum ticket_state { QUEUED, GRANTED, HELD, FAILED, RELEASED };
  * @lock: guards @state, @result and @waiter's hold. It is taken before the object's.
  * @state: see the table above
  * @result: what an acquire would have returned, once it is no longer QUEUED
+ * @charged: it counts as a hold against the limits, since it has none that does
  * @wait: its ->thread is the ticket's owner, with a reference
  * @waiter: the request. The file counts as a handle of its object.
  * @pollers: woken when it is decided
@@ -50,6 +52,7 @@ struct ticket {
 	struct mutex lock;
 	enum ticket_state state;
 	int result;
+	bool charged;
 	struct ksync_wait wait;
 	struct ksync_waiter waiter;
 	wait_queue_head_t pollers;
@@ -62,6 +65,7 @@ static void ticket_free(struct kref *refs)
 {
 	struct ticket *ticket = container_of(refs, struct ticket, refs);
 
+	ksync_quota_refund(ticket->wait.thread->quota, KSYNC_HOLDS, ticket->charged);
 	ksync_owner_put(ticket->wait.thread);
 	kfree(ticket);
 }
@@ -107,7 +111,10 @@ static void end_wait_in_worker(struct ksync_work *work)
 	kref_put(&ticket->refs, ticket_free);
 }
 
-/* The file's reference is still there, as its close waits for the timer and the decider. */
+/*
+ * The file's reference is still there, as its close waits for the timer and the decider.
+ * So is the owner's to its account, which makes this safe in the timer's interrupt.
+ */
 static void call_worker(struct ticket *ticket)
 {
 	if (atomic_xchg(&ticket->work_queued, 1))
@@ -215,6 +222,8 @@ static int repaired(struct ticket *ticket)
 		return err;
 	err = ksync_hold_repaired(ticket->waiter.hold);
 	ksync_object_unlock(ticket->waiter.obj);
+	if (!err)
+		set_state(ticket, HELD);
 	return err;
 }
 
@@ -305,11 +314,21 @@ static int ticket_close(struct inode *inode, struct file *file)
 	return 0;
 }
 
+/* Lets a party in a listing be traced to the processes that have it now. */
+static void ticket_show_fdinfo(struct seq_file *m, struct file *file)
+{
+	struct ticket *ticket = file->private_data;
+
+	seq_printf(m, "ksync-object:\t%u\nksync-party:\t%llu\n", ticket->waiter.obj->id,
+		   ticket->wait.thread->id);
+}
+
 static const struct file_operations ticket_fops = {
 	.owner = THIS_MODULE,
 	.unlocked_ioctl = ticket_ioctl,
 	.compat_ioctl = compat_ptr_ioctl,
 	.poll = ticket_poll,
+	.show_fdinfo = ticket_show_fdinfo,
 	.release = ticket_close,
 };
 
@@ -373,6 +392,10 @@ static struct file *ticket_create(struct ksync_object *obj, const struct ksync_t
 	if (!ticket)
 		return ERR_PTR(-ENOMEM);
 	err = ksync_request_read(&ticket->waiter, args->flags, args->count, 0, NULL);
+	if (!err && !obj->ops->has_holders) {
+		err = ksync_quota_charge(ticket->wait.thread->quota, KSYNC_HOLDS, 1);
+		ticket->charged = !err;
+	}
 	file = err ? ERR_PTR(err) : anon_inode_getfile("[ksync-ticket]", &ticket_fops, ticket, O_RDWR);
 	if (IS_ERR(file)) {
 		kref_put(&ticket->refs, ticket_free);

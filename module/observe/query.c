@@ -15,7 +15,6 @@
 #include "deadlock/graph.h"
 #include "deadlock/victims.h"
 #include "observe/query.h"
-#include "observe/visible.h"
 
 /**
  * struct request - a snapshot to be taken, perhaps by a worker
@@ -208,8 +207,8 @@ static int query_device(const struct ksync_query_args *args)
 	if (args->id > INT_MAX)
 		return ret;
 	ksync_for_each_object_from(obj, args->id + next) {
-		if (next || obj->id == args->id)
-			ret = ksync_check_visible(obj) ?: query_object(obj, args, false);
+		if ((next || obj->id == args->id) && ksync_object_visible(obj))
+			ret = query_object(obj, args, false);
 		if (!next || ret != -ENOENT) {
 			ksync_object_put(obj);
 			break;

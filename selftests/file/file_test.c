@@ -96,7 +96,10 @@ static long op_enter_container(const struct call *call)
 	MUST(unshare(CLONE_NEWNS | CLONE_NEWIPC));
 	MUST(mount("/mnt", "/srv", NULL, MS_BIND, NULL));
 	become_user(call->n);
-	own_lock = open_path("/srv/a");
+	/* With flags, it has every capability over namespaces of its own. */
+	if (call->flags && unshare(CLONE_NEWUSER | CLONE_NEWIPC))
+		return -errno;
+	MUST(open_path_with(&own_lock, "/srv/a", call->arg));
 	return info_of(own_lock).id;
 }
 
@@ -126,12 +129,9 @@ TEST_F(file, excludes_two_users_in_two_containers)
 	struct ksync *lock = open_path("a");
 
 	EXPECT_EQ(id, ASK(bob, op_enter_container, NULL, .n = BOB));
-	EXPECT_EQ(id, ASK(carol, op_enter_container, NULL, .n = CAROL));
+	ASSERT_EQ(0, ASK(carol, op_become, NULL, .n = CAROL));
 	ASSERT_EQ(0, ASK(bob, op_lock_own, NULL));
 	EXPECT_EQ(-EAGAIN, ASK(alice, op_lock_own, NULL, .flags = KSYNC_TRY));
-	/* Having been first does not make it hers. */
-	EXPECT_EQ(-EPERM, ASK(alice, op_revoke_holder, NULL));
-	EXPECT_EQ(0, info_of(lock).uid);
 
 	EXPECT_TRUE(ASK(bob, op_sees, NULL, .n = id));
 	EXPECT_TRUE(is_visible(id));
@@ -140,6 +140,30 @@ TEST_F(file, excludes_two_users_in_two_containers)
 	ASSERT_TRUE(BLOCKS(alice, op_lock_own, lock));
 	actor_kill(bob);
 	EXPECT_EQ(KSYNC_ABANDONED, actor_result(alice));
+}
+
+TEST_F(file, is_managed_by_its_owner_and_not_by_who_came_first)
+{
+	struct actor *alice = actor_process();
+
+	if (ASK(alice, op_enter_container, NULL, .n = ALICE, .flags = 1) < 0)
+		SKIP(return, "needs unprivileged user namespaces");
+	own_lock = open_path("a");
+	ASSERT_EQ(0, ksync_lock(own_lock, NULL));
+	EXPECT_EQ(-EPERM, ASK(alice, op_revoke_holder, NULL));
+	EXPECT_EQ(0, info_of(own_lock).uid);
+	EXPECT_EQ(0, RUN(op_revoke_holder, NULL));
+}
+
+TEST_F(file, is_not_taken_for_a_lock_if_a_stranger_made_it_a_semaphore)
+{
+	static struct ksync_attr wide = { .type = KSYNC_SEM, .flags = KSYNC_OWNED, .value = 100 };
+	struct ksync *obj;
+
+	ASSERT_LT(0, ASK(actor_process(), op_enter_container, NULL, .n = ALICE, .arg = &wide));
+	EXPECT_EQ(-EPROTOTYPE, open_path_with(&obj, "a", NULL));
+	EXPECT_EQ(-EPROTOTYPE, open_path_with(&obj, "a", ATTR(.type = KSYNC_SEM, .flags = KSYNC_OWNED)));
+	EXPECT_EQ(0, open_path_with(&obj, "a", &wide));
 }
 
 /* The file's only user is killed with it locked, and the object goes. */

@@ -118,6 +118,32 @@ TEST_F(limit, follows_a_thread_that_changes_user)
 	EXPECT_EQ(-EDQUOT, ASK(actor_of(ALICE), op_acquire, sem));
 }
 
+TEST_F(limit, queued_tickets)
+{
+	struct ksync *sem = NEW_OBJECT(KSYNC_SEM);
+	int first;
+
+	lower(self, "max_waiters", 1);
+	switch_user(ALICE, ALICE);
+	first = MUST(ksync_ticket(sem, 1, 0, NULL));
+	EXPECT_EQ(-EDQUOT, ksync_ticket(sem, 1, 0, NULL));
+	close(first);
+	EXPECT_LE(0, ksync_ticket(sem, 1, 0, NULL));
+}
+
+TEST_F(limit, tickets_of_a_plain_semaphore_count_as_holds)
+{
+	struct ksync *sem = NEW_OBJECT(KSYNC_SEM, .value = 2);
+	int first;
+
+	lower(self, "max_seats", 1);
+	switch_user(ALICE, ALICE);
+	first = MUST(ksync_ticket(sem, 1, 0, NULL));
+	EXPECT_EQ(-EDQUOT, ksync_ticket(sem, 1, 0, NULL));
+	close(first);
+	EXPECT_LE(0, ksync_ticket(sem, 1, 0, NULL));
+}
+
 static long op_unshare_users(const struct call *call)
 {
 	return unshare(CLONE_NEWUSER) ? -errno : 0;

@@ -147,6 +147,8 @@ TEST(it_outlives_its_maker_and_its_handle)
 	EXPECT_EQ(getpid(), party.pid);
 	EXPECT_EQ(maker->tid, party.tid);
 	EXPECT_STREQ("ticket_test", party.comm);
+	EXPECT_TRUE(strstr(read_text("/proc/self/fdinfo/%d", ticket),
+			   format("ksync-party:\t%llu\n", party.id)));
 	EXPECT_EQ(0, ksync_ticket_release(ticket));
 	EXPECT_EQ(0, ksync_trylock(lock));
 }
@@ -262,6 +264,7 @@ TEST(an_operator_can_fail_it_or_revoke_it)
 	const int holder = take_ticket(lock, 0), heir = take_ticket(lock, 0);
 	const int victim = take_ticket(lock, 0);
 
+	EXPECT_EQ(-EOPNOTSUPP, ksync_break(id, party_at(lock, 0).id, KSYNC_BREAK_KILL));
 	ASSERT_EQ(0, ksync_break(id, party_at(lock, 2).id, KSYNC_BREAK_FAIL));
 	/* It leaves the queue even if nobody asks for its result. */
 	EXPECT_TRUE(await_waiters(lock, 1));

@@ -116,7 +116,7 @@ inline poll()
 	polling = true;
 	ready = state != QUEUED || wait != PENDING;
 #endif
-	ready || woken;
+end:	ready || woken;
 	atomic { polling = false; woken = false; ready = true }
 }
 
@@ -226,7 +226,7 @@ active proctype worker()
 {
 	bool won;
 
-	work_queued;
+end:	work_queued;
 	lock(ticket_locked);
 	end_wait();
 	ticket_locked = false;
