@@ -16,11 +16,10 @@
 
 struct ksync *open_if_barrier(const char *name)
 {
+	const struct ksync_attr attr = { .type = KSYNC_BARRIER };
 	struct ksync *obj;
 
-	if (!name || ksync_open(&obj, name, 0, &(struct ksync_attr) { .type = KSYNC_BARRIER }))
-		return NULL;
-	return obj;
+	return name && !ksync_open(&obj, name, 0, &attr) ? obj : NULL;
 }
 
 /* A membership lasts over exec, so the others hear of it if the command is killed. */

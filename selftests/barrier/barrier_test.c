@@ -395,6 +395,7 @@ TEST(more_waiters_than_parties_pass_in_whole_rounds)
 	struct tally *tally = shared_alloc(sizeof(*tally));
 	struct ksync *barrier = NEW_BARRIER(PARTIES);
 	struct actor *actors[2 * PARTIES + 1];
+	unsigned int passed;
 
 	for (size_t i = 0; i < ARRAY_SIZE(actors); i++)
 		actors[i] = actor_process();
@@ -402,9 +403,10 @@ TEST(more_waiters_than_parties_pass_in_whole_rounds)
 		START(actors[i], op_pass_impatiently, barrier, .n = 1500 / slowdown(), .arg = tally);
 	for (size_t i = 0; i < ARRAY_SIZE(actors); i++)
 		ASSERT_EQ(0, actor_result(actors[i]));
+	passed = tally->passed;
 	for (int number = 0; number < PARTIES; number++)
-		EXPECT_EQ(tally->passed, PARTIES * tally->by_number[number]);
-	EXPECT_EQ(tally->passed, info_of(barrier).stats.acquisitions);
+		EXPECT_EQ(passed, PARTIES * tally->by_number[number]);
+	EXPECT_EQ(passed, info_of(barrier).stats.acquisitions);
 }
 
 KSYNC_TEST_MAIN
