@@ -204,7 +204,9 @@ struct ksync_open_args {
  *
  * A file has one object, whatever the path, mount, user or namespace, and @fd is
  * all the permission that it takes. The file's owner owns the object; @attr.mode
- * says only who sees it in queries. It keeps neither the file nor its mount busy.
+ * says only who else sees it in queries. It keeps neither the file nor its mount
+ * busy. If another user than root made it, a zero @attr.type matches only a mutex
+ * or a rwlock, and a zero @attr.value no more than the default.
  *
  * ENOENT, EEXIST, EPROTOTYPE, EPERM, EMFILE: as for KSYNC_IOC_OPEN. EBADF: @fd is
  * not open, or has O_PATH. EINVAL: it is a pipe, a socket or the like.
@@ -319,6 +321,7 @@ struct ksync_ticket_args {
  *
  * Passes a granted ticket's hold to that lock, and leaves the ticket as if it had
  * been released. The hold is released when the lock is removed or changes its mode.
+ * No other flock(2) call on that open file may be under way, or it can end early.
  *
  * EPERM: the ticket holds nothing. ECANCELED: its hold was revoked. EBADF. ENOLCK:
  * this kernel knows of no such lock. EBUSY: the lock has a hold already.
@@ -644,7 +647,7 @@ struct ksync_party {
  *
  * Returns how many parties it stored; @info tells how many there are. The
  * device shows the objects of the caller's IPC namespace that it may read, and
- * those found by file or address that a process of its user holds or waits for.
+ * those found in a file, or at an address, where its user has opened one.
  * ENOENT: no such object, or no more.
  */
 struct ksync_query_args {
@@ -708,7 +711,8 @@ struct ksync_explain_args {
  * ENOENT: no such object. ESRCH: no such waiter or holder. EPERM: the caller is
  * neither the owner nor has CAP_IPC_OWNER, or kill(2) would refuse, or would
  * ignore the signal as it does for process 1 of the caller's namespace. EBUSY: the
- * wait is part of a condition wait or signal, which cannot fail so.
+ * wait is part of a condition wait or signal, which cannot fail so. EOPNOTSUPP:
+ * the party to kill is a ticket.
  */
 struct ksync_break_args {
 	__u32 action;
