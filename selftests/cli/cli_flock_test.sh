@@ -65,9 +65,12 @@ test_excludes_real_flock_both_ways() {
 	ksync flock f true 8>&- &
 	first=$!
 	eventually is_in_flock $first
-	queue f 1 ksync flock f ksync ls -n -o state,deaths "$PWD/f" >state
+	queue f 1 ksync flock f true
+	second=$!
+	queue f 2 ksync flock f ksync ls -n -o state,deaths "$PWD/f" >state
 	kill -KILL $first
-	ends $first 137
+	eventually is_in_flock $second
+	kill -KILL $second
 	eventually is_in_flock $!
 	exec 8>&-
 	ends $! 0
