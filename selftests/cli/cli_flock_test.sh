@@ -48,7 +48,7 @@ test_arrival_order_is_kept_and_shown() {
 		pids+=($!)
 	done
 	ok ksync ls -n -o holders,waiters,queue "$PWD/f"
-	like "$out" "ksync?$holder?* 4 ksync?${pids[0]}?*ksync?${pids[1]}?*"
+	like "$out" "ticket of ksync?$holder?* 4 ticket of ksync?${pids[0]}?*ksync?${pids[1]}?*"
 	ok flock -u 8
 	wait "${pids[@]}"
 	same "$(<order)" $'-x f\n-s ./f\n-x link\n-s f'
@@ -74,7 +74,7 @@ test_excludes_real_flock_both_ways() {
 	eventually is_in_flock $!
 	exec 8>&-
 	ends $! 0
-	like "$(<state)" 'held+( )0'
+	like "$(<state)" 'held,file+( )0'
 }
 
 test_a_child_outlives_its_killed_wrapper() {
