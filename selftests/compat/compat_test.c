@@ -4,9 +4,10 @@
 
 #include "harness.h"
 #include "message.h"
+#include "spot.h"
 
 FIXTURE(compat) {
-	struct ksync *lock, *requests, *replies;
+	struct ksync *lock, *requests, *replies, *barrier, *by_address;
 	pid_t client;
 };
 
@@ -30,6 +31,7 @@ static const char *as_argument(struct ksync *obj)
 FIXTURE_SETUP(compat)
 {
 	const char *path = format("%s/compat/client", dirname(realpath("/proc/self/exe", NULL)));
+	int file;
 
 #ifndef __x86_64__
 	SKIP(return, "the 32-bit client exists only for x86");
@@ -39,17 +41,28 @@ FIXTURE_SETUP(compat)
 	self->lock = create_object(NULL, variant->lock);
 	self->requests = NEW_OBJECT(KSYNC_BUFFER, .capacity = 3, .msg_size = 101);
 	self->replies = NEW_OBJECT(KSYNC_BUFFER, .capacity = 3, .msg_size = 101);
+	file = new_spot_file();
+	MUST(open_by_file(&self->barrier, file, ATTR(.type = KSYNC_BARRIER, .value = 2)));
+	MUST(open_by_address(&self->by_address, file, 0, NULL));
+	MUST(ksync_lock(self->by_address, NULL));
 	self->client = fork_bound();
 	if (!self->client)
 		MUST(execl(path, path, format("%d", variant->route), as_argument(self->lock),
-			   as_argument(self->requests), as_argument(self->replies), NULL));
+			   as_argument(self->requests), as_argument(self->replies),
+			   format("%ld", MUST(dup(file))), NULL));
+
+	/* The client has queued its ticket by the time that it comes to the barrier. */
+	ASSERT_TRUE(await_waiters(self->barrier, 1));
+	ASSERT_EQ(1, ksync_barrier_trywait(self->barrier));
+	ASSERT_EQ(1, info_of(self->by_address).nr_waiters);
+	ASSERT_EQ(0, ksync_unlock(self->by_address));
 }
 
 FIXTURE_TEARDOWN(compat)
 {
 }
 
-TEST_F(compat, shares_a_lock_and_buffers)
+TEST_F(compat, shares_objects)
 {
 	char msg[101];
 
@@ -71,6 +84,7 @@ TEST_F(compat, shares_a_lock_and_buffers)
 	ASSERT_EQ(0, reap(self->client));
 	ASSERT_EQ(variant->after_death, RUN(op_acquire, self->lock, .flags = KSYNC_TRY));
 	ASSERT_EQ(1, info_of(self->lock).stats.deaths);
+	ASSERT_EQ(KSYNC_ABANDONED, ksync_trylock(self->by_address));
 }
 
 KSYNC_TEST_MAIN

@@ -4,6 +4,7 @@
 
 #include "harness.h"
 #include "layout.h"
+#include "spot.h"
 
 #define WITH_SIZE(request, size) \
 	_IOC(_IOC_DIR(request), _IOC_TYPE(request), _IOC_NR(request), size)
@@ -23,6 +24,8 @@ TEST(version_and_features)
 	EXPECT_EQ((2U << KSYNC_BARRIER) - (1U << KSYNC_SPINLOCK), version.types);
 	EXPECT_TRUE(version.features & KSYNC_FEATURE_FAST_PATH);
 	EXPECT_TRUE(version.features & KSYNC_FEATURE_DEADLOCK);
+	EXPECT_TRUE(version.features & KSYNC_FEATURE_TICKETS);
+	EXPECT_TRUE(version.features & KSYNC_FEATURE_FILES);
 }
 
 TEST(results_fit_the_callers_struct)
@@ -90,6 +93,39 @@ TEST(open_refuses_unknown_flags_and_padding)
 	EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN, args, attr.pad, 1);
 	for (size_t i = 0; i < ARRAY_SIZE(args.attr.reserved); i++)
 		EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN, args, attr.reserved[i], 1);
+}
+
+TEST(opening_by_place_refuses_flags_that_do_not_apply)
+{
+	const struct ksync_open_file_args file = {
+		.fd = new_spot_file(), .flags = KSYNC_OPEN_CREATE,
+	};
+	const struct ksync_open_address_args address = {
+		.address = ptr_to_u64(shared_alloc(1)), .flags = KSYNC_OPEN_CREATE,
+	};
+	const uint32_t both = KSYNC_ISOLATED | KSYNC_MAPPED;
+
+	EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN_FILE, file, attr.flags, KSYNC_PERSIST);
+	EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN_FILE, file, attr.flags, both);
+	EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN_FILE, file, flags, KSYNC_OPEN_EXCL);
+	EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN_ADDRESS, address, attr.flags, KSYNC_PERSIST);
+	EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN_ADDRESS, address, attr.flags, KSYNC_MAPPED);
+	EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN_ADDRESS, address, flags, KSYNC_OPEN_EXCL);
+}
+
+TEST(tickets_and_barriers_refuse_flags_that_do_not_apply)
+{
+	const int barrier = ksync_fd(NEW_OBJECT(KSYNC_BARRIER, .value = 1));
+	const int mutex = ksync_fd(NEW_OBJECT(KSYNC_MUTEX));
+	const struct ksync_barrier_wait_args wait = { 0 };
+	const struct ksync_ticket_args ticket = { 0 };
+
+	EXPECT_REFUSED(mutex, KSYNC_IOC_TICKET, ticket, flags, KSYNC_PROCESS);
+	EXPECT_REFUSED(mutex, KSYNC_IOC_TICKET, ticket, deadline_ns, 1);
+	EXPECT_REFUSED(mutex, KSYNC_IOC_TICKET, ticket, count, 2);
+	EXPECT_REFUSED(barrier, KSYNC_IOC_BARRIER_WAIT, wait, flags, KSYNC_SHARED);
+	EXPECT_REFUSED(barrier, KSYNC_IOC_BARRIER_WAIT, wait, deadline_ns, 1);
+	EXPECT_LE(0, raw_ioctl(mutex, WITH_SIZE(KSYNC_IOC_TICKET, 0), NULL));
 }
 
 TEST(operations_refuse_unknown_flags_and_padding)
@@ -167,6 +203,8 @@ TEST(attributes_out_of_range_or_of_another_type)
 		{ .type = KSYNC_BARRIER },
 		{ .type = KSYNC_BARRIER, .value = KSYNC_VALUE_MAX + 1U },
 		{ .type = KSYNC_BARRIER, .value = 1, .rank = 1 },
+		{ .type = KSYNC_BARRIER, .value = 2, .max = 2 },
+		{ .flags = KSYNC_MAPPED },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(invalid); i++) {

@@ -7,6 +7,7 @@
 #include <sched.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
+#include <sys/socket.h>
 
 #include "dice.h"
 #include "harness.h"
@@ -57,7 +58,7 @@ static long call_with(const struct stage *stage, const struct sample *sample,
 	union request_args args = sample->args;
 	char *place = (char *)&args + field->offset;
 
-	if (field->role == FIELD_INPUT || field->role == FIELD_OUTPUT)
+	if (is_pointer(field))
 		memcpy(place, &value, sizeof(value));
 	else
 		memcpy(place, &(uint32_t){ value }, sizeof(uint32_t));
@@ -128,9 +129,11 @@ TEST_F(bad, pointer_out_of_reach)
 	self->mines.hole[-1] = 'x';
 	for_each_sample() {
 		for_each_field() {
-			if (field->role != FIELD_INPUT && field->role != FIELD_OUTPUT)
-				continue;
-			for (unsigned int i = 0; i < LENGTH_OF(pointers); i++) {
+			for (unsigned int i = 0; is_pointer(field) && i < LENGTH_OF(pointers); i++) {
+				/* Even the hole is a private mapping, which the test of addresses has. */
+				if (field->role == FIELD_ADDRESS &&
+				    ptr_to_u64(self->mines.hole) - pointers[i] <= 1)
+					continue;
 				EXPECT_EQ(-EFAULT,
 					  call_with(&self->stage, sample, field, pointers[i]))
 					TH_LOG("%s, %s, pointer %u", sample->name, field->name, i);
@@ -160,7 +163,10 @@ TEST_F(bad, value_out_of_range)
 
 TEST_F(bad, not_a_handle)
 {
-	const int strangers[] = { -1, AT_FDCWD, INT32_MAX, device_fd(), MUST(eventfd(0, 0)) };
+	const int strangers[] = {
+		-1, AT_FDCWD, INT32_MAX, device_fd(), self->stage.granted_ticket,
+		self->stage.file.fd, MUST(eventfd(0, 0)),
+	};
 	struct ksync_item *items = self->stage.pointees->items;
 	const struct ksync_many_args many = { .nr_items = STAGE_ITEMS, .items = ptr_to_u64(items) };
 
@@ -181,6 +187,68 @@ TEST_F(bad, not_a_handle)
 	close(strangers[LENGTH_OF(strangers) - 1]);
 }
 
+TEST_F(bad, not_an_open_file)
+{
+	const int closed[] = { -1, AT_FDCWD, INT32_MAX, MUST(open("/", O_PATH)) };
+
+	for_each_sample() {
+		for_each_field() {
+			for (unsigned int i = 0; field->role == FIELD_FILE && i < LENGTH_OF(closed); i++) {
+				EXPECT_EQ(-EBADF, call_with(&self->stage, sample, field, closed[i]))
+					TH_LOG("%s, descriptor %d", sample->name, closed[i]);
+			}
+		}
+	}
+	close(closed[LENGTH_OF(closed) - 1]);
+}
+
+TEST_F(bad, descriptor_of_no_file)
+{
+	int fds[] = {
+		-1, -1, MUST(socket(AF_UNIX, SOCK_STREAM, 0)), MUST(eventfd(0, 0)),
+		MUST(dup(self->stage.granted_ticket)), MUST(dup(prop_fd(&self->stage, PROP_MUTEX))),
+	};
+
+	MUST(pipe(fds));
+	for (unsigned int i = 0; i < LENGTH_OF(fds); i++) {
+		const struct ksync_open_file_args open_file = {
+			.fd = fds[i], .flags = KSYNC_OPEN_CREATE,
+		};
+		const struct ksync_flock_args to_flock = { .fd = fds[i] };
+
+		EXPECT_EQ(-EINVAL, CALL_ON(PROP_DEVICE, KSYNC_IOC_OPEN_FILE, &open_file))
+			TH_LOG("case %u", i);
+		EXPECT_EQ(-ENOLCK, CALL_ON(PROP_GRANTED_TICKET, KSYNC_IOC_TICKET_TO_FLOCK, &to_flock))
+			TH_LOG("case %u", i);
+		close(fds[i]);
+	}
+}
+
+TEST_F(bad, address_not_shared_and_writable)
+{
+	const int file = self->stage.new_file.fd;
+	const struct {
+		void *address;
+		int error;
+	} cases[] = {
+		{ self->mines.writable, -EINVAL },
+		{ self->mines.hole, -EINVAL },
+		{ &self, -EINVAL },
+		{ mmap(NULL, 1, PROT_READ | PROT_WRITE, MAP_PRIVATE, file, 0), -EINVAL },
+		{ mmap(NULL, 1, PROT_READ, MAP_SHARED, file, 0), -EACCES },
+		{ mmap(NULL, 1, PROT_NONE, MAP_SHARED, file, 0), -EACCES },
+	};
+
+	for (unsigned int i = 0; i < LENGTH_OF(cases); i++) {
+		const struct ksync_open_address_args args = {
+			.address = ptr_to_u64(cases[i].address), .flags = KSYNC_OPEN_CREATE,
+		};
+
+		EXPECT_EQ(cases[i].error, CALL_ON(PROP_DEVICE, KSYNC_IOC_OPEN_ADDRESS, &args))
+			TH_LOG("case %u", i);
+	}
+}
+
 TEST_F(bad, not_a_mutex)
 {
 	for_each_sample() {
@@ -196,18 +264,25 @@ TEST_F(bad, not_a_mutex)
 	}
 }
 
-/* The error for a request on a descriptor that lacks it, or 0. Type 0 is the device. */
-static int mismatch(unsigned long request, unsigned int type)
+static int mismatch_on_handle(unsigned long request, const struct ksync_attr *attr)
 {
-	const unsigned int nr = _IOC_NR(request);
+	const unsigned int type = attr->type;
 
-	if (type ? nr < _IOC_NR(KSYNC_IOC_QUERY) : nr >= _IOC_NR(KSYNC_IOC_ACQUIRE))
-		return -ENOTTY;
 	switch (request) {
 	case KSYNC_IOC_ACQUIRE:
 	case KSYNC_IOC_RELEASE:
+		return type > KSYNC_RWLOCK && type != KSYNC_POOL ? -EOPNOTSUPP : 0;
 	case KSYNC_IOC_REPAIRED:
 		return type == KSYNC_BUFFER || type == KSYNC_COND ? -EOPNOTSUPP : 0;
+	case KSYNC_IOC_TICKET:
+		return type > KSYNC_RWLOCK || attr->algorithm ? -EOPNOTSUPP : 0;
+	case KSYNC_IOC_BARRIER_WAIT:
+	case KSYNC_IOC_BARRIER_JOIN:
+	case KSYNC_IOC_BARRIER_LEAVE:
+	case KSYNC_IOC_BARRIER_ABORT:
+	case KSYNC_IOC_BARRIER_RESET:
+	case KSYNC_IOC_BARRIER_DISBAND:
+		return type != KSYNC_BARRIER ? -EOPNOTSUPP : 0;
 	case KSYNC_IOC_DOWNGRADE:
 	case KSYNC_IOC_TRY_UPGRADE:
 		return type != KSYNC_RWLOCK ? -EOPNOTSUPP : 0;
@@ -227,12 +302,26 @@ static int mismatch(unsigned long request, unsigned int type)
 	}
 }
 
+/* The error for a request on a descriptor that lacks it, or 0. */
+static int mismatch(unsigned long request, const struct stage *stage, enum prop prop)
+{
+	const unsigned int nr = _IOC_NR(request);
+	const bool for_tickets = nr >= _IOC_NR(KSYNC_IOC_TICKET_RESULT);
+
+	if (prop > PROP_DEVICE)
+		return for_tickets || request == KSYNC_IOC_REPAIRED ? 0 : -ENOTTY;
+	if (prop == PROP_DEVICE)
+		return nr >= _IOC_NR(KSYNC_IOC_ACQUIRE) ? -ENOTTY : 0;
+	if (for_tickets || nr < _IOC_NR(KSYNC_IOC_QUERY))
+		return -ENOTTY;
+	return mismatch_on_handle(request, ksync_get_attr(stage->props[prop]));
+}
+
 TEST_F(bad, wrong_type_of_handle)
 {
 	for_each_sample() {
-		for (enum prop prop = 0; prop <= PROP_DEVICE; prop++) {
-			const int error = mismatch(sample->request, prop == PROP_DEVICE ? 0 :
-						   ksync_get_attr(self->stage.props[prop])->type);
+		for (enum prop prop = 0; prop < NR_TARGETS; prop++) {
+			const int error = mismatch(sample->request, &self->stage, prop);
 			union request_args args = sample->args;
 
 			if (error) {
@@ -260,6 +349,7 @@ TEST_F(bad, unknown_request)
 
 			EXPECT_EQ(-ENOTTY, CALL_ON(PROP_DEVICE, request, &args));
 			EXPECT_EQ(-ENOTTY, CALL_ON(PROP_MUTEX, request, &args));
+			EXPECT_EQ(-ENOTTY, CALL_ON(PROP_GRANTED_TICKET, request, &args));
 		}
 	}
 }
@@ -328,6 +418,7 @@ TEST_F(bad, bad_item_takes_nothing)
 		{ { .fd = prop_fd(&self->stage, PROP_BAKERY) }, -EOPNOTSUPP },
 		{ { .fd = prop_fd(&self->stage, PROP_BUFFER) }, -EOPNOTSUPP },
 		{ { .fd = prop_fd(&self->stage, PROP_COND) }, -EOPNOTSUPP },
+		{ { .fd = prop_fd(&self->stage, PROP_BARRIER) }, -EOPNOTSUPP },
 	};
 
 	for (unsigned int i = 0; i < LENGTH_OF(cases); i++) {
@@ -382,6 +473,7 @@ TEST_F(bad, mapping_beyond_the_page)
 	const size_t page = getpagesize();
 
 	EXPECT_FALSE(can_map(device_fd(), page, 0));
+	EXPECT_FALSE(can_map(self->stage.granted_ticket, page, 0));
 	for (enum prop prop = 0; prop < NR_PROPS; prop++) {
 		const int fd = prop_fd(&self->stage, prop);
 		struct ksync_attach_args attach;
@@ -418,13 +510,15 @@ TEST_F(bad, garbage_spoils_one_object)
 			const enum prop prop = sample->prop;
 			long result;
 
-			if (prop == PROP_DEVICE || !pages[prop])
+			if (prop >= NR_PROPS || !pages[prop])
 				continue;
 			memset(pages[prop], patterns[i], attaches[prop].map_size);
 			limit_wait(sample->request, &sample->args, KSYNC_DEADLINE, 1);
 			result = raw_ioctl(prop_fd(&stage, prop), sample->request, &sample->args);
 			EXPECT_TRUE(is_plausible(sample->request, result))
 				TH_LOG("%s gave %ld on bytes %#x", sample->name, result, patterns[i]);
+			if (result >= 0 && returns_descriptor(sample->request))
+				close(result);
 		}
 		for (enum prop prop = 0; prop < NR_PROPS; prop++)
 			if (pages[prop])

@@ -4,6 +4,7 @@
  *
  *   abi     E2BIG, EINVAL
  *   access  EACCES
+ *   barrier EOWNERDEAD
  *   buffer  EMSGSIZE, EPIPE
  *   holder  EDEADLK, EPERM
  *   limit   EDQUOT, ENOMEM
@@ -14,11 +15,13 @@
 #include <sys/resource.h>
 
 #include "harness.h"
+#include "spot.h"
 
 #define ON(type)	(1U << KSYNC_##type)
 #define ON_DEVICE	(1U << 0)
 #define ON_HANDLES	(~ON_DEVICE)
-#define ON_TAKEABLE	(ON(SPINLOCK) | ON(MUTEX) | ON(SEM) | ON(RWLOCK) | ON(POOL))
+#define ON_TICKETED	(ON(SPINLOCK) | ON(MUTEX) | ON(SEM) | ON(RWLOCK))
+#define ON_TAKEABLE	(ON_TICKETED | ON(POOL))
 
 static const struct {
 	unsigned long request;
@@ -26,6 +29,8 @@ static const struct {
 } requests[] = {
 	{ KSYNC_IOC_VERSION,		ON_DEVICE },
 	{ KSYNC_IOC_OPEN,		ON_DEVICE },
+	{ KSYNC_IOC_OPEN_FILE,		ON_DEVICE },
+	{ KSYNC_IOC_OPEN_ADDRESS,	ON_DEVICE },
 	{ KSYNC_IOC_UNLINK,		ON_DEVICE },
 	{ KSYNC_IOC_BREAK,		ON_DEVICE },
 	{ KSYNC_IOC_TRACE,		ON_DEVICE },
@@ -54,6 +59,10 @@ static const struct {
 	{ KSYNC_IOC_BARRIER_DISBAND,	ON(BARRIER) },
 	{ KSYNC_IOC_GET_ATTR,		ON_HANDLES },
 	{ KSYNC_IOC_RESET_STATS,	ON_HANDLES },
+	{ KSYNC_IOC_TICKET,		ON_TICKETED },
+	{ KSYNC_IOC_TICKET_RESULT,	0 },
+	{ KSYNC_IOC_TICKET_RELEASE,	0 },
+	{ KSYNC_IOC_TICKET_TO_FLOCK,	0 },
 	{ _IO(KSYNC_IOC_MAGIC, 0xff),	0 },
 	{ _IO(KSYNC_IOC_MAGIC + 1, 0x20), 0 },
 };
@@ -117,6 +126,8 @@ TEST(eopnotsupp_from_the_library)
 	EXPECT_EQ(-EOPNOTSUPP, ksync_sem_post(buf, 1));
 	EXPECT_EQ(-EOPNOTSUPP, ksync_cond_signal(lock));
 	EXPECT_EQ(-EOPNOTSUPP, ksync_rdlock(lock, NULL));
+	EXPECT_EQ(-EOPNOTSUPP, ksync_ticket(buf, 1, 0, NULL));
+	EXPECT_EQ(-EOPNOTSUPP, ksync_barrier_wait(lock, NULL));
 	EXPECT_EQ(0, info_of(lock).nr_holders);
 	EXPECT_EQ(7, RUN(op_get, buf));
 }
@@ -185,6 +196,27 @@ TEST(emfile_leaves_no_object)
 	EXPECT_EQ(-EMFILE, raw_ioctl(device, KSYNC_IOC_OPEN, &args));
 	ASSERT_EQ(0, setrlimit(RLIMIT_NOFILE, &usual));
 	EXPECT_EQ(-ENOENT, ksync_unlink(name));
+}
+
+TEST(emfile_leaves_no_ticket)
+{
+	struct ksync *lock = NEW_OBJECT(KSYNC_MUTEX);
+	struct rlimit usual;
+
+	ASSERT_EQ(0, getrlimit(RLIMIT_NOFILE, &usual));
+	ASSERT_EQ(0, setrlimit(RLIMIT_NOFILE, &(struct rlimit){ .rlim_max = usual.rlim_max }));
+	EXPECT_EQ(-EMFILE, ksync_ticket(lock, 1, 0, NULL));
+	ASSERT_EQ(0, setrlimit(RLIMIT_NOFILE, &usual));
+	EXPECT_EQ(0, info_of(lock).stats.acquisitions);
+	EXPECT_EQ(1, info_of(lock).nr_handles);
+}
+
+TEST(enolck)
+{
+	const int ticket = MUST(ksync_ticket(NEW_OBJECT(KSYNC_MUTEX), 1, 0, NULL));
+
+	EXPECT_EQ(-ENOLCK, ksync_ticket_to_flock(ticket, new_spot_file()));
+	EXPECT_EQ(0, ksync_ticket_release(ticket));
 }
 
 TEST(erange)

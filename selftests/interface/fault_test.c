@@ -7,6 +7,7 @@
 #include "dice.h"
 #include "harness.h"
 #include "request.h"
+#include "spot.h"
 #include "stage.h"
 
 #define FAIL_NTH	"/proc/thread-self/fail-nth"
@@ -113,7 +114,7 @@ static long op_sample(const struct call *call)
 	union request_args args = sample->args;
 	long result = -ENOTTY;
 
-	if (current_route() == ROUTE_LIBRARY && sample->prop != PROP_DEVICE)
+	if (current_route() == ROUTE_LIBRARY && sample->prop < NR_PROPS)
 		result = library_request(props[sample->prop], props[PROP_HELD_MUTEX],
 					 sample->request, &args);
 	if (result == -ENOTTY)
@@ -155,7 +156,7 @@ static bool try_sample(struct __test_metadata *_metadata, unsigned int index, st
 	if (!set_stage_for(&performance.stage, &performance.sample, index, flags))
 		return false;
 	/* The route makes no difference to these. */
-	if (sample->prop == PROP_DEVICE && current_route() != ROUTE_IOCTL) {
+	if (sample->prop >= NR_PROPS && current_route() != ROUTE_IOCTL) {
 		clear_stage(&performance.stage);
 		trial->injected = false;
 		return true;
@@ -226,6 +227,59 @@ TEST_F(fault, waiter_leaves_no_trace)
 		EXPECT_EQ(!result, info_of(mutex).nr_holders);
 		EXPECT_EQ(0, info_of(mutex).nr_waiters);
 		actor_exit(waiter);
+	}
+}
+
+static long op_arrive(const struct call *call)
+{
+	return ksync_barrier_wait(call->obj, NULL);
+}
+
+/* A party that fails to arrive must not count toward the round. */
+TEST_F(fault, barrier_counts_only_arrivals)
+{
+	for (struct trial trial = FIRST_TRIAL; trial.injected; trial.nth++) {
+		struct ksync *barrier = NEW_OBJECT(KSYNC_BARRIER, .value = 2);
+		struct actor *waiter = actor_thread();
+		long last, first;
+
+		trial.call = *CALL(op_arrive, barrier);
+		ASSERT_TRUE(trial_settles(waiter, &trial));
+		last = ksync_barrier_trywait(barrier);
+		first = actor_result(waiter);
+		EXPECT_TRUE(!first || (trial.injected && is_fault(first)));
+		EXPECT_EQ(first ? -EAGAIN : 1, last);
+		EXPECT_EQ(!first, info_of(barrier).nr_holders);
+		actor_exit(waiter);
+		ksync_close(barrier);
+	}
+}
+
+static long op_close(const struct call *call)
+{
+	return close(call->n);
+}
+
+/* Nobody could be told if the last close lost the mark for want of memory. */
+TEST_F(fault, mark_survives_a_dead_ticket_on_a_file)
+{
+	for (struct trial trial = FIRST_TRIAL; trial.injected; trial.nth++) {
+		const int file = new_spot_file();
+		struct ksync *mutex;
+		int ticket;
+
+		ASSERT_EQ(0, ksync_open_file(&mutex, file, NULL));
+		ticket = MUST(ksync_ticket(mutex, 1, 0, NULL));
+		ASSERT_EQ(0, ksync_ticket_result(ticket));
+		ksync_close(mutex);
+		trial.call = *CALL(op_close, NULL, .n = ticket);
+		ASSERT_EQ(0, RUN(op_trial, NULL, .arg = &trial));
+
+		ASSERT_EQ(0, ksync_open_file(&mutex, file, NULL));
+		EXPECT_EQ(KSYNC_STATE_FILE | KSYNC_STATE_ABANDONED, info_of(mutex).state)
+			TH_LOG("fault %u", trial.nth);
+		ksync_close(mutex);
+		close(file);
 	}
 }
 

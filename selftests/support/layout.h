@@ -42,6 +42,14 @@ SIZE(open_args, 144);
 OFFSET(open_args, flags, 8);
 OFFSET(open_args, attr, 16);
 
+SIZE(open_file_args, 136);
+OFFSET(open_file_args, flags, 4);
+OFFSET(open_file_args, attr, 8);
+
+SIZE(open_address_args, 144);
+OFFSET(open_address_args, flags, 8);
+OFFSET(open_address_args, attr, 16);
+
 SIZE(unlink_args, 8);
 
 SIZE(acquire_args, 24);
@@ -52,6 +60,13 @@ OFFSET(acquire_args, amounts, 16);
 SIZE(release_args, 16);
 OFFSET(release_args, count, 4);
 OFFSET(release_args, amounts, 8);
+
+SIZE(ticket_args, 16);
+OFFSET(ticket_args, count, 4);
+OFFSET(ticket_args, deadline_ns, 8);
+
+SIZE(flock_args, 8);
+OFFSET(flock_args, flags, 4);
 
 SIZE(item, 24);
 OFFSET(item, flags, 4);
@@ -81,6 +96,9 @@ OFFSET(cond_wait_args, deadline_ns, 8);
 
 SIZE(signal_args, 8);
 OFFSET(signal_args, mutex, 4);
+
+SIZE(barrier_wait_args, 16);
+OFFSET(barrier_wait_args, deadline_ns, 8);
 
 SIZE(stats, 320);
 OFFSET(stats, contended, 8);
@@ -147,6 +165,8 @@ NUMBER(OPEN, 0x01);
 NUMBER(UNLINK, 0x02);
 NUMBER(BREAK, 0x03);
 NUMBER(TRACE, 0x04);
+NUMBER(OPEN_FILE, 0x05);
+NUMBER(OPEN_ADDRESS, 0x06);
 NUMBER(QUERY, 0x10);
 NUMBER(EXPLAIN, 0x11);
 NUMBER(ACQUIRE_ALL, 0x12);
@@ -168,6 +188,16 @@ NUMBER(COND_WAIT, 0x2b);
 NUMBER(COND_SIGNAL, 0x2c);
 NUMBER(GET_ATTR, 0x2d);
 NUMBER(RESET_STATS, 0x2e);
+NUMBER(TICKET, 0x30);
+NUMBER(BARRIER_WAIT, 0x31);
+NUMBER(BARRIER_JOIN, 0x32);
+NUMBER(BARRIER_LEAVE, 0x33);
+NUMBER(BARRIER_ABORT, 0x34);
+NUMBER(BARRIER_RESET, 0x35);
+NUMBER(BARRIER_DISBAND, 0x36);
+NUMBER(TICKET_RESULT, 0x60);
+NUMBER(TICKET_RELEASE, 0x61);
+NUMBER(TICKET_TO_FLOCK, 0x62);
 
 #undef SIZE
 #undef OFFSET

@@ -29,6 +29,14 @@ static long acquire(struct ksync *obj, const struct ksync_acquire_args *args)
 	return op_acquire(&call);
 }
 
+static long ticket(struct ksync *obj, const struct ksync_ticket_args *args)
+{
+	const struct call call = WAITING_CALL(obj, args);
+	struct timespec storage;
+
+	return ksync_ticket(obj, args->count ?: 1, call.flags, call_deadline(&call, &storage));
+}
+
 static long release(struct ksync *obj, const struct ksync_release_args *args)
 {
 	if (ksync_get_attr(obj)->type == KSYNC_POOL)
@@ -99,11 +107,23 @@ static long cond_signal(struct ksync *cond, struct ksync *mutex,
 	}
 }
 
+static long barrier_wait(struct ksync *barrier, const struct ksync_barrier_wait_args *args)
+{
+	const struct call call = WAITING_CALL(barrier, args);
+	struct timespec storage;
+
+	if (call.flags & KSYNC_TRY)
+		return ksync_barrier_trywait(barrier);
+	return ksync_barrier_wait(barrier, call_deadline(&call, &storage));
+}
+
 long library_request(struct ksync *obj, struct ksync *mutex, unsigned long request, void *arg)
 {
 	switch (request) {
 	case KSYNC_IOC_ACQUIRE:
 		return acquire(obj, arg);
+	case KSYNC_IOC_TICKET:
+		return ticket(obj, arg);
 	case KSYNC_IOC_RELEASE:
 		return release(obj, arg);
 	case KSYNC_IOC_REPAIRED:
@@ -128,6 +148,18 @@ long library_request(struct ksync *obj, struct ksync *mutex, unsigned long reque
 		return cond_wait(obj, mutex, arg);
 	case KSYNC_IOC_COND_SIGNAL:
 		return cond_signal(obj, mutex, arg);
+	case KSYNC_IOC_BARRIER_WAIT:
+		return barrier_wait(obj, arg);
+	case KSYNC_IOC_BARRIER_JOIN:
+		return ksync_barrier_join(obj);
+	case KSYNC_IOC_BARRIER_LEAVE:
+		return ksync_barrier_leave(obj);
+	case KSYNC_IOC_BARRIER_ABORT:
+		return ksync_barrier_abort(obj);
+	case KSYNC_IOC_BARRIER_RESET:
+		return ksync_barrier_reset(obj);
+	case KSYNC_IOC_BARRIER_DISBAND:
+		return ksync_barrier_disband(obj);
 	default:
 		return -ENOTTY;
 	}
@@ -144,6 +176,8 @@ bool takes_deadline(unsigned long request)
 	case KSYNC_IOC_PUT_BATCH:
 	case KSYNC_IOC_GET_BATCH:
 	case KSYNC_IOC_COND_WAIT:
+	case KSYNC_IOC_TICKET:
+	case KSYNC_IOC_BARRIER_WAIT:
 		return true;
 	default:
 		return false;

@@ -30,6 +30,27 @@ static const struct field reopen_fields[] = {
 	FIELD(INPUT, open.name), FIELD(CHOICE, open.attr.reserved[7]), { 0 }
 };
 
+static const struct field open_file_fields[] = {
+	FIELD(FILE, open_file.fd), FIELD(CHOICE, open_file.flags),
+	FIELD(CHOICE, open_file.attr.type), FIELD(CHOICE, open_file.attr.flags),
+	FIELD(CHOICE, open_file.attr.mode), FIELD(CHOICE, open_file.attr.pad),
+	FIELD(CHOICE, open_file.attr.reserved[15]), { 0 }
+};
+
+static const struct field open_file_pool_fields[] = {
+	FIELD(CHOICE, open_file.attr.nr_kinds), FIELD(INPUT, open_file.attr.kinds), { 0 }
+};
+
+static const struct field reopen_file_fields[] = {
+	FIELD(FILE, open_file.fd), FIELD(CHOICE, open_file.flags), { 0 }
+};
+
+static const struct field open_address_fields[] = {
+	FIELD(ADDRESS, open_address.address), FIELD(CHOICE, open_address.flags),
+	FIELD(CHOICE, open_address.pad), FIELD(CHOICE, open_address.attr.flags),
+	FIELD(CHOICE, open_address.attr.reserved[15]), { 0 }
+};
+
 static const struct field unlink_fields[] = {
 	FIELD(INPUT, unlink.name), { 0 }
 };
@@ -95,6 +116,18 @@ static const struct field hand_over_fields[] = {
 	FIELD(CHOICE, signal.how), FIELD(HANDLE, signal.mutex), { 0 }
 };
 
+static const struct field ticket_fields[] = {
+	FIELD(CHOICE, ticket.flags), FIELD(CHOICE, ticket.count), { 0 }
+};
+
+static const struct field flock_fields[] = {
+	FIELD(FILE, flock.fd), FIELD(CHOICE, flock.flags), { 0 }
+};
+
+static const struct field barrier_fields[] = {
+	FIELD(CHOICE, barrier_wait.flags), FIELD(CHOICE, barrier_wait.pad), { 0 }
+};
+
 #define SAMPLE(name_, prop_, request_, fields_, ...) {					\
 	.name = name_, .prop = PROP_##prop_, .request = KSYNC_IOC_##request_,		\
 	.fields = fields_##_fields, __VA_ARGS__						\
@@ -107,6 +140,15 @@ static const struct field hand_over_fields[] = {
 #define WITH_ITEMS	.also_uses = \
 	(PROP_BIT(PROP_OWNED) | PROP_BIT(PROP_RWLOCK) | PROP_BIT(PROP_POOL))
 #define PAST		.flags = KSYNC_DEADLINE, .deadline_ns = 1
+#define DISTANT		.flags = KSYNC_DEADLINE, .deadline_ns = INT64_MAX / 2
+
+static bool has_flocks(void)
+{
+	struct ksync_version version = { 0 };
+
+	MUST(raw_ioctl(device_fd(), KSYNC_IOC_VERSION, &version));
+	return version.features & KSYNC_FEATURE_FLOCK;
+}
 
 unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPLES_MAX])
 {
@@ -125,6 +167,19 @@ unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPL
 		       CREATE(KSYNC_BUFFER, .flags = KSYNC_ISOLATED, .capacity = 2)),
 		SAMPLE("create pool", DEVICE, OPEN, open_pool,
 		       CREATE(KSYNC_POOL, .nr_kinds = STAGE_KINDS, .kinds = AT(kinds))),
+		SAMPLE("create barrier", DEVICE, OPEN, open, CREATE(KSYNC_BARRIER, .value = 2)),
+		SAMPLE("create by file", DEVICE, OPEN_FILE, open_file, WITH(BY_FILE),
+		       .args.open_file = { stage->new_file.fd, .flags = KSYNC_OPEN_CREATE }),
+		SAMPLE("create pool by file", DEVICE, OPEN_FILE, open_file_pool, WITH(BY_FILE),
+		       .args.open_file = { stage->new_file.fd, KSYNC_OPEN_CREATE,
+					   { .type = KSYNC_POOL, .nr_kinds = STAGE_KINDS,
+					     .kinds = AT(kinds) } }),
+		SAMPLE("open by file", DEVICE, OPEN_FILE, reopen_file, WITH(BY_FILE),
+		       .args.open_file = { stage->file.fd, .attr.flags = stage->flags ?: KSYNC_MAPPED }),
+		SAMPLE("create by address", DEVICE, OPEN_ADDRESS, open_address, WITH(BY_ADDRESS),
+		       .args.open_address = { ptr_to_u64(stage->new_file.memory), KSYNC_OPEN_CREATE }),
+		SAMPLE("open by address", DEVICE, OPEN_ADDRESS, open_address, WITH(BY_ADDRESS),
+		       .args.open_address.address = ptr_to_u64(stage->file.memory)),
 		SAMPLE("open", DEVICE, OPEN, reopen, WITH(MUTEX), .args.open.name = AT(name)),
 		SAMPLE("unlink", DEVICE, UNLINK, unlink, WITH(MUTEX), .args.unlink.name = AT(name)),
 		SAMPLE("revoke", DEVICE, BREAK, break, WITH(HELD_MUTEX),
@@ -182,6 +237,30 @@ unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPL
 		       .args.signal = { KSYNC_SIGNAL_WAIT, held_mutex }),
 		SAMPLE("signal and leave", COND, COND_SIGNAL, hand_over, WITH(HELD_MUTEX), BY_SETTER,
 		       .args.signal = { KSYNC_SIGNAL_LEAVE, held_mutex }),
+		SAMPLE("lock a file's mutex", BY_FILE, ACQUIRE, acquire),
+		SAMPLE("ticket for a file's mutex", BY_FILE, TICKET, ticket),
+		SAMPLE("ticket to read", RWLOCK, TICKET, ticket, .args.ticket.flags = KSYNC_SHARED),
+		SAMPLE("ticket for permits", SEM, TICKET, ticket, .args.ticket.count = 2),
+		SAMPLE("ticket for an owned permit", BY_ADDRESS, TICKET, ticket),
+		SAMPLE("ticket that queues", HELD_MUTEX, TICKET, ticket, .args.ticket = { DISTANT }),
+		SAMPLE("ticket that is too late", TICKETED, TICKET, ticket, .args.ticket = { PAST }),
+		SAMPLE("read a grant", GRANTED_TICKET, TICKET_RESULT, no, WITH(TICKETED)),
+		SAMPLE("read a queued ticket", QUEUED_TICKET, TICKET_RESULT, no, WITH(TICKETED),
+		       .result = -EAGAIN),
+		SAMPLE("repair by ticket", GRANTED_TICKET, REPAIRED, no, WITH(TICKETED)),
+		SAMPLE("release a ticket", GRANTED_TICKET, TICKET_RELEASE, no, WITH(TICKETED)),
+		SAMPLE("withdraw a ticket", QUEUED_TICKET, TICKET_RELEASE, no, WITH(TICKETED)),
+		SAMPLE("pass to a flock", GRANTED_TICKET, TICKET_TO_FLOCK, flock,
+		       .also_uses = PROP_BIT(PROP_TICKETED) | PROP_BIT(PROP_BY_FILE),
+		       .result = has_flocks() ? 0 : -ENOLCK, .args.flock.fd = stage->new_file.fd),
+		SAMPLE("end a round", BARRIER, BARRIER_WAIT, barrier),
+		SAMPLE("wait for a round", JOINED_BARRIER, BARRIER_WAIT, barrier,
+		       .result = -ETIMEDOUT, .args.barrier_wait = { PAST }),
+		SAMPLE("join", BARRIER, BARRIER_JOIN, no),
+		SAMPLE("leave", JOINED_BARRIER, BARRIER_LEAVE, no),
+		SAMPLE("abort", JOINED_BARRIER, BARRIER_ABORT, no),
+		SAMPLE("reset a barrier", JOINED_BARRIER, BARRIER_RESET, no),
+		SAMPLE("disband", JOINED_BARRIER, BARRIER_DISBAND, no),
 		SAMPLE("get attributes", POOL, GET_ATTR, no),
 		SAMPLE("reset", HELD_MUTEX, RESET_STATS, no),
 		/* Last, as an isolated stage does without it. */
@@ -195,8 +274,16 @@ unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPL
 
 bool returns_descriptor(unsigned long request)
 {
-	return _IOC_NR(request) == _IOC_NR(KSYNC_IOC_OPEN) ||
-	       _IOC_NR(request) == _IOC_NR(KSYNC_IOC_TRACE);
+	switch (_IOC_NR(request)) {
+	case _IOC_NR(KSYNC_IOC_OPEN):
+	case _IOC_NR(KSYNC_IOC_OPEN_FILE):
+	case _IOC_NR(KSYNC_IOC_OPEN_ADDRESS):
+	case _IOC_NR(KSYNC_IOC_TRACE):
+	case _IOC_NR(KSYNC_IOC_TICKET):
+		return true;
+	default:
+		return false;
+	}
 }
 
 bool sample_succeeded(const struct sample *sample, long result)
@@ -212,6 +299,7 @@ static bool is_documented(int error)
 		ENOTTY, EOPNOTSUPP, EFAULT, EINVAL, E2BIG, ENOMEM, EDQUOT, EAGAIN, ETIMEDOUT,
 		EINTR, EDEADLK, ENOENT, EEXIST, EPROTOTYPE, ENAMETOOLONG, EPERM, EACCES, EMFILE,
 		ERANGE, EUSERS, EOVERFLOW, ECANCELED, EBADF, EBUSY, EMSGSIZE, EPIPE, ESRCH,
+		ENOLCK, EOWNERDEAD,
 	};
 
 	for (unsigned int i = 0; i < LENGTH_OF(errors); i++)
@@ -222,9 +310,9 @@ static bool is_documented(int error)
 
 static long highest_result(unsigned long request)
 {
+	if (returns_descriptor(request))
+		return 100;
 	switch (_IOC_NR(request)) {
-	case _IOC_NR(KSYNC_IOC_OPEN):
-	case _IOC_NR(KSYNC_IOC_TRACE):
 	case _IOC_NR(KSYNC_IOC_QUERY):
 	case _IOC_NR(KSYNC_IOC_EXPLAIN):
 		return 100;

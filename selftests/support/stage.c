@@ -3,10 +3,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 #include "call.h"
+#include "spot.h"
 #include "stage.h"
 #include "util.h"
 
@@ -27,6 +29,11 @@ static const struct ksync_attr prop_attrs[NR_PROPS] = {
 	[PROP_COND] = { .type = KSYNC_COND },
 	[PROP_POOL] = { .type = KSYNC_POOL, .flags = KSYNC_NO_AVOIDANCE },
 	[PROP_HELD_POOL] = { .type = KSYNC_POOL },
+	[PROP_BARRIER] = { .type = KSYNC_BARRIER, .value = 1 },
+	[PROP_JOINED_BARRIER] = { .type = KSYNC_BARRIER, .value = 2 },
+	[PROP_TICKETED] = { .type = KSYNC_MUTEX },
+	[PROP_BY_FILE] = { .type = KSYNC_MUTEX },
+	[PROP_BY_ADDRESS] = { .type = KSYNC_SEM, .flags = KSYNC_OWNED, .value = 2 },
 };
 
 static const struct ksync_kind kinds[STAGE_KINDS] = { { "disk", 4 }, { "tape", 3 } };
@@ -36,6 +43,8 @@ int prop_fd(const struct stage *stage, enum prop prop)
 {
 	if (prop == PROP_DEVICE)
 		return device_fd();
+	if (prop > PROP_DEVICE)
+		return prop == PROP_GRANTED_TICKET ? stage->granted_ticket : stage->queued_ticket;
 	return stage->props[prop] ? ksync_fd(stage->props[prop]) : -1;
 }
 
@@ -101,9 +110,49 @@ static void arrange(struct stage *stage, enum prop prop, struct ksync *obj)
 		MUST(ksync_pool_claim(obj, claim, 0));
 		MUST(ksync_pool_request(obj, amounts, 0, NULL));
 		break;
+	case PROP_JOINED_BARRIER:
+		MUST(ksync_barrier_join(obj));
+		break;
+	case PROP_TICKETED:
+		stage->granted_ticket = MUST(ksync_ticket(obj, 1, 0, NULL));
+		stage->queued_ticket = MUST(ksync_ticket(obj, 1, 0, NULL));
+		break;
 	default:
 		break;
 	}
+}
+
+static struct mapped_file map_new_file(void)
+{
+	const int fd = new_spot_file();
+	char *memory = mmap(NULL, getpagesize(), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+
+	if (memory == MAP_FAILED)
+		die("cannot map a stage's file: %s", strerror(errno));
+	return (struct mapped_file){ fd, memory };
+}
+
+static void drop_file(const struct mapped_file *file)
+{
+	if (!file->memory)
+		return;
+	munmap(file->memory, getpagesize());
+	close(file->fd);
+}
+
+static struct ksync *create_prop(const struct stage *stage, enum prop prop, struct ksync_attr attr)
+{
+	struct ksync *obj;
+
+	if (prop != PROP_BY_FILE && prop != PROP_BY_ADDRESS)
+		return create_object(prop == PROP_MUTEX ? stage->pointees->name : NULL, attr);
+	if (prop == PROP_BY_FILE && !(attr.flags & KSYNC_ISOLATED))
+		attr.flags |= KSYNC_MAPPED;
+	if (prop == PROP_BY_FILE)
+		MUST(ksync_open_file(&obj, stage->file.fd, &attr));
+	else
+		MUST(ksync_open_address(&obj, stage->file.memory, &attr));
+	return obj;
 }
 
 void set_stage(struct stage *stage, unsigned int props, unsigned int flags,
@@ -112,6 +161,11 @@ void set_stage(struct stage *stage, unsigned int props, unsigned int flags,
 	*stage = (struct stage){ .flags = flags, .pointees = pointees };
 	name_uniquely(pointees->name);
 	name_uniquely(pointees->new_name);
+	if (props & (PROP_BIT(PROP_BY_FILE) | PROP_BIT(PROP_BY_ADDRESS))) {
+		stage->file = map_new_file();
+		stage->new_file = map_new_file();
+		MUST(flock(stage->new_file.fd, LOCK_EX));
+	}
 	for (enum prop prop = 0; prop < NR_PROPS; prop++) {
 		struct ksync_attr attr = prop_attrs[prop];
 
@@ -122,7 +176,7 @@ void set_stage(struct stage *stage, unsigned int props, unsigned int flags,
 			attr.nr_kinds = STAGE_KINDS;
 			attr.kinds = ptr_to_u64(kinds);
 		}
-		stage->props[prop] = create_object(prop == PROP_MUTEX ? pointees->name : NULL, attr);
+		stage->props[prop] = create_prop(stage, prop, attr);
 		arrange(stage, prop, stage->props[prop]);
 	}
 	fill_pointees(stage);
@@ -148,8 +202,14 @@ void clear_stage(struct stage *stage)
 	/* If a sample took this, it would outrank the next stage's. Other holds can stay. */
 	if (stage->props[PROP_RANKED])
 		ksync_unlock(stage->props[PROP_RANKED]);
+	if (stage->props[PROP_TICKETED]) {
+		close(stage->queued_ticket);
+		close(stage->granted_ticket);
+	}
 	for (enum prop prop = 0; prop < NR_PROPS; prop++)
 		ksync_close(stage->props[prop]);
+	drop_file(&stage->file);
+	drop_file(&stage->new_file);
 }
 
 /* FNV-1a */
@@ -178,6 +238,21 @@ static uint64_t hash_object(uint64_t sum, struct ksync *obj)
 	return sum;
 }
 
+/* Shows an object that a failed call left on the new file. */
+static uint64_t hash_new_file(uint64_t sum, const struct mapped_file *file)
+{
+	const struct ksync_open_address_args by_address = { .address = ptr_to_u64(file->memory) };
+	const struct ksync_open_file_args by_file = { .fd = file->fd };
+	const int fds[] = {
+		raw_ioctl(device_fd(), KSYNC_IOC_OPEN_FILE, &by_file),
+		raw_ioctl(device_fd(), KSYNC_IOC_OPEN_ADDRESS, &by_address),
+	};
+
+	close(fds[0]);
+	close(fds[1]);
+	return hash(sum, fds, sizeof(fds));
+}
+
 uint64_t stage_fingerprint(const struct stage *stage)
 {
 	const struct ksync_open_args args = { .name = ptr_to_u64(stage->pointees->new_name) };
@@ -190,7 +265,7 @@ uint64_t stage_fingerprint(const struct stage *stage)
 	for (enum prop prop = 0; prop < NR_PROPS; prop++)
 		if (stage->props[prop])
 			sum = hash_object(sum, stage->props[prop]);
-	return sum;
+	return stage->new_file.memory ? hash_new_file(sum, &stage->new_file) : sum;
 }
 
 struct minefield lay_minefield(void)

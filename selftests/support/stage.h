@@ -32,8 +32,17 @@ enum prop {
 	PROP_COND,
 	PROP_POOL,
 	PROP_HELD_POOL,
+	PROP_BARRIER,		/* of one party */
+	PROP_JOINED_BARRIER,	/* of two; the process that set the stage is a member */
+	PROP_TICKETED,		/* a mutex; it brings the two tickets */
+	PROP_BY_FILE,		/* a mutex; it brings the stage's files */
+	PROP_BY_ADDRESS,	/* a semaphore; likewise */
 	NR_PROPS,
+	/* Descriptors that are not handles. */
 	PROP_DEVICE = NR_PROPS,
+	PROP_GRANTED_TICKET,
+	PROP_QUEUED_TICKET,
+	NR_TARGETS,
 };
 
 /* Sets of them. */
@@ -46,11 +55,13 @@ enum prop {
 #define STAGE_MSG_SIZE	32
 /* The buffer has this many messages, the unsigned ints from 1, and room for as many again. */
 #define STAGE_MESSAGES	3
-#define SAMPLES_MAX	64
+#define SAMPLES_MAX	96
 
 union request_args {
 	struct ksync_version version;
 	struct ksync_open_args open;
+	struct ksync_open_file_args open_file;
+	struct ksync_open_address_args open_address;
 	struct ksync_unlink_args unlink;
 	struct ksync_break_args break_;
 	struct ksync_trace_args trace;
@@ -63,6 +74,9 @@ union request_args {
 	struct ksync_io_args io;
 	struct ksync_cond_wait_args cond_wait;
 	struct ksync_signal_args signal;
+	struct ksync_barrier_wait_args barrier_wait;
+	struct ksync_ticket_args ticket;
+	struct ksync_flock_args flock;
 	struct ksync_attr attr;
 	struct ksync_attach_args attach;
 };
@@ -81,10 +95,19 @@ struct pointees {
 	struct ksync_edge edges[2];
 };
 
+/* A file, and a shared mapping of it. */
+struct mapped_file {
+	int fd;
+	char *memory;				/* NULL if left out */
+};
+
 struct stage {
 	struct ksync *props[NR_PROPS];		/* NULL if left out */
 	unsigned int flags;
 	uint64_t held_mutex_id, setter_id;
+	int granted_ticket, queued_ticket;
+	struct mapped_file file;		/* PROP_BY_FILE's and PROP_BY_ADDRESS's */
+	struct mapped_file new_file;		/* has no object, but a flock(2) lock */
 	struct pointees *pointees;
 };
 
@@ -92,7 +115,9 @@ enum field_role {
 	FIELD_NONE,
 	FIELD_INPUT,	/* a pointer that the module reads through */
 	FIELD_OUTPUT,	/* one that it writes through */
+	FIELD_ADDRESS,	/* one that it only looks up */
 	FIELD_HANDLE,
+	FIELD_FILE,	/* any other descriptor */
 	FIELD_CHOICE,	/* 32 bits of flags, an enumeration, padding or a bounded count */
 };
 
@@ -102,12 +127,18 @@ struct field {
 	const char *name;
 };
 
+static inline bool is_pointer(const struct field *field)
+{
+	return field->role == FIELD_INPUT || field->role == FIELD_OUTPUT ||
+	       field->role == FIELD_ADDRESS;
+}
+
 struct sample {
 	const char *name;
 	enum prop prop;
 	unsigned long request;
 	union request_args args;
-	long result;		/* OPEN and TRACE return a descriptor instead */
+	long result;		/* unless it returns a descriptor */
 	unsigned int also_uses;	/* a set of props */
 	bool by_setter;		/* else any thread will do */
 	const struct field *fields;

@@ -4,9 +4,12 @@
 #include <ksync.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/file.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "parcel.h"
+#include "spot.h"
 #include "util.h"
 
 static struct ksync *create(const char *name, struct ksync_attr attr)
@@ -29,8 +32,45 @@ static void hold_pool(void)
 	MUST(ksync_pool_request(pool, &amount, 0, NULL));
 }
 
+/* One holds, one times out, one waits with its timer running, and one is in flight. */
+static void take_tickets(void)
+{
+	const struct timespec soon = to_timespec(after_ms(1)), later = to_timespec(after_ms(60000));
+	struct ksync *mutex = create(NULL, (struct ksync_attr){ .type = KSYNC_MUTEX });
+	int mailbox[2];
+
+	MUST(ksync_ticket_result(MUST(ksync_ticket(mutex, 1, 0, NULL))));
+	MUST(ksync_ticket(mutex, 1, 0, &soon));
+	MUST(ksync_ticket(mutex, 1, 0, &later));
+	open_mailbox(mailbox);
+	send_parcel(mailbox[0], MUST(ksync_ticket(mutex, 1, 0, NULL)), NULL, 0);
+}
+
+/* The file outlives the module, which has to let go of the marks that these leave on it. */
+static void hold_by_place(int file)
+{
+	struct ksync *by_file, *by_address;
+
+	MUST(open_by_file(&by_file, file, NULL));
+	MUST(open_by_address(&by_address, file, 0, NULL));
+	if (ksync_lock(by_file, NULL) || ksync_lock(by_address, NULL))
+		die("an object found by place has a mark from before the module was loaded");
+}
+
+static void hold_by_flock(void)
+{
+	struct ksync *mutex = create(NULL, (struct ksync_attr){ .type = KSYNC_MUTEX });
+	const int file = new_spot_file();
+	struct ksync_version version;
+
+	MUST(ksync_get_version(&version));
+	MUST(flock(file, LOCK_EX));
+	if (version.features & KSYNC_FEATURE_FLOCK)
+		MUST(ksync_ticket_to_flock(MUST(ksync_ticket(mutex, 1, 0, NULL)), file));
+}
+
 /* Releases nothing, so that the module is still clearing up when the unload comes. */
-static void use_every_type(void)
+static void use_every_type(int file)
 {
 	const struct timespec soon = to_timespec(after_ms(1));
 	struct ksync *mutex = create("mutex", (struct ksync_attr){ .type = KSYNC_MUTEX });
@@ -48,17 +88,22 @@ static void use_every_type(void)
 	MUST(ksync_acquire(create("sem", (struct ksync_attr){ .type = KSYNC_SEM, .flags = KSYNC_OWNED }),
 			   1, KSYNC_PROCESS, NULL));
 	hold_pool();
+	MUST(ksync_barrier_wait(create("barrier", (struct ksync_attr){ .type = KSYNC_BARRIER,
+								       .value = 1 }), NULL));
+	take_tickets();
+	hold_by_place(file);
+	hold_by_flock();
 	free(read_text("/sys/kernel/debug/ksync/objects"));
 }
 
-static void run_cycle(int module_fd)
+static void run_cycle(int module_fd, int file)
 {
 	pid_t user;
 
 	MUST(syscall(SYS_finit_module, module_fd, "", 0));
 	user = fork_bound();
 	if (!user) {
-		use_every_type();
+		use_every_type(file);
 		_exit(0);
 	}
 	if (reap(user))
@@ -71,15 +116,16 @@ int main(int argc, char **argv)
 {
 	const char *module = getenv("KSYNC_MODULE");
 	const long cycles = argc == 2 ? strtol(argv[1], NULL, 10) : 0;
-	int module_fd;
+	int module_fd, file;
 
 	if (!module || cycles < 1) {
 		fputs("Usage: scripts/vm --no-load --unload -- ksync-cycles COUNT\n", stderr);
 		return 2;
 	}
 	module_fd = MUST(open(module, O_RDONLY));
+	file = new_spot_file();
 	for (long i = 0; i < cycles; i++)
-		run_cycle(module_fd);
+		run_cycle(module_fd, file);
 	printf("%ld load, use and unload cycles\n", cycles);
 	return 0;
 }

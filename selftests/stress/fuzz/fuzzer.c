@@ -5,6 +5,7 @@
 #include <pthread.h>
 #include <string.h>
 #include <sys/eventfd.h>
+#include <sys/file.h>
 #include <unistd.h>
 
 #include "fuzz.h"
@@ -30,21 +31,27 @@ static __thread struct {
 
 static int pick_target(void)
 {
-	return one_in(3) ? PICK(extras) : prop_fd(&stage, roll(NR_PROPS + 1));
+	return one_in(3) ? PICK(extras) : prop_fd(&stage, roll(NR_TARGETS));
 }
 
 /* For a field of a struct, so not always a handle. */
 int pick_handle(void)
 {
-	const int others[] = { stranger, -1, AT_FDCWD, 1000, INT32_MAX };
+	const int others[] = {
+		stranger, stage.file.fd, stage.new_file.fd, -1, AT_FDCWD, 1000, INT32_MAX,
+	};
 
 	return one_in(4) ? PICK(others) : pick_target();
 }
 
 /* Closes an older descriptor, which the other thread may be using. */
-static void keep(int fd)
+static void keep(unsigned long request, int fd)
 {
-	MUST(dup3(fd, PICK(extras), O_CLOEXEC));
+	/* The stage's own tickets are soon released, and then refuse everything. */
+	const bool renews = request == KSYNC_IOC_TICKET && one_in(2);
+	const int tickets[] = { stage.granted_ticket, stage.queued_ticket };
+
+	MUST(dup3(fd, renews ? PICK(tickets) : PICK(extras), O_CLOEXEC));
 	close(fd);
 }
 
@@ -64,6 +71,8 @@ static void judge(const char *route, int fd, unsigned long request, long result)
 	if (_IOC_TYPE(request) != KSYNC_IOC_MAGIC && result != -ENOTTY)
 		die("the foreign request %#lx gave %ld", request, result);
 	count(fd, result);
+	if (result >= 0 && returns_descriptor(request))
+		keep(request, result);
 }
 
 static void spoil_and_call(const struct sample *sample, union request_args *args)
@@ -90,8 +99,6 @@ static void spoil_and_call(const struct sample *sample, union request_args *args
 	progress->request = request;
 	result = raw_ioctl(fd, request, arg);
 	judge("ioctl", fd, request, result);
-	if (result >= 0 && returns_descriptor(request))
-		keep(result);
 }
 
 /*
@@ -132,7 +139,7 @@ static void call_sample(void)
 	else if (!one_in(8))
 		limit_wait(sample->request, &padded.args, KSYNC_DEADLINE,
 			   now_ns() + roll(300 * NS_PER_US));
-	if (sample->prop != PROP_DEVICE && one_in(4))
+	if (sample->prop < NR_PROPS && one_in(4))
 		call_library(sample, &padded.args);
 	else
 		spoil_and_call(sample, &padded.args);
@@ -145,6 +152,14 @@ static void release_something(void)
 
 	progress->request = KSYNC_IOC_UNLOCK;
 	judge("ioctl", fd, KSYNC_IOC_UNLOCK, raw_ioctl(fd, KSYNC_IOC_UNLOCK, NULL));
+}
+
+/* Ends the hold that a ticket has passed to the lock, if any, and makes room for another. */
+static void change_flock(void)
+{
+	static const int operations[] = { LOCK_UN, LOCK_SH, LOCK_EX, LOCK_EX };
+
+	MUST(flock(stage.new_file.fd, PICK(operations) | LOCK_NB));
 }
 
 static void misuse_descriptor(void)
@@ -169,6 +184,8 @@ static __attribute__((noreturn)) void fuzz(void)
 			progress->scribbles += scribble(roll(NR_PROPS));
 		if (one_in(100))
 			misuse_descriptor();
+		else if (one_in(100))
+			change_flock();
 		else if (one_in(8))
 			release_something();
 		else

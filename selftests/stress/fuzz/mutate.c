@@ -40,6 +40,7 @@ uint64_t odd_pointer(void)
 		ptr_to_u64(minefield.hole - 1 - roll(300)),
 		ptr_to_u64(minefield.hole - 1 - roll(8)),
 		ptr_to_u64(minefield.read_only),
+		ptr_to_u64(stage.file.memory + roll(4)),
 		ptr_to_u64((char *)stage.pointees + roll(sizeof(*stage.pointees))),
 	};
 
@@ -66,10 +67,10 @@ static void mutate_field(union request_args *args, const struct field *field)
 {
 	char *place = (char *)args + field->offset;
 	const uint64_t pointer = odd_pointer();
-	const uint32_t number = field->role == FIELD_HANDLE ? (uint32_t)pick_handle() :
-				one_in(2) ? roll(32) : odd_number();
+	const uint32_t number = field->role == FIELD_HANDLE || field->role == FIELD_FILE ?
+				(uint32_t)pick_handle() : one_in(2) ? roll(32) : odd_number();
 
-	if (field->role == FIELD_INPUT || field->role == FIELD_OUTPUT)
+	if (is_pointer(field))
 		memcpy(place, &pointer, sizeof(pointer));
 	else
 		memcpy(place, &number, sizeof(number));
@@ -159,7 +160,7 @@ unsigned long mutate_request(unsigned long request)
 		size = roll(size + 17);
 		break;
 	default:
-		nr = roll(0x34);
+		nr = one_in(8) ? _IOC_NR(KSYNC_IOC_TICKET_RESULT) + roll(5) : roll(0x3a);
 	}
 	return _IOC(dir, type, nr, size);
 }
