@@ -14,9 +14,15 @@
 #define HISTORY		24
 
 static struct world *model;
-static struct ksync *objects[OBJECTS_MAX];
+static struct scene scene;
 static struct actor *actors[NR_ACTORS];
 static struct performance *performances;
+/* How queries show each ticket. Its id is learnt from the first one after it is made. */
+static struct {
+	uint64_t id;
+	pid_t maker;
+} tickets[NR_PARTIES];
+static int newest_ticket;
 static struct step history[HISTORY];
 static unsigned int nr_steps_begun;
 static char difference[160];
@@ -31,34 +37,32 @@ static char difference[160];
 	expected_ == seen_;								\
 })
 
-static void create(int index)
-{
-	const struct object *object = &model->objects[index];
-	const struct ksync_kind kinds[NR_KINDS] = {
-		{ "a", object->total[0] }, { "b", object->total[1] },
-	};
-	struct ksync_attr attr = object->attr;
-
-	if (attr.type == KSYNC_POOL) {
-		attr.nr_kinds = NR_KINDS;
-		attr.kinds = ptr_to_u64(kinds);
-	}
-	objects[index] = create_object(NULL, attr);
-}
-
 static void hire(int actor)
 {
 	const struct sched_param param = { .sched_priority = model->parties[actor].priority };
 
 	actors[actor] = actor_process();
-	performances[actor].objects = objects;
+	performances[actor].scene = &scene;
 	performances[actor].hold_flags = model->process_holds ? KSYNC_PROCESS : 0;
 	if (param.sched_priority)
 		MUST(sched_setscheduler(actors[actor]->tid, SCHED_FIFO, &param));
 }
 
+static int ticket_of(const struct ksync_party *party)
+{
+	for (int ticket = NR_ACTORS; ticket < NR_PARTIES; ticket++)
+		if (tickets[ticket].id == party->id)
+			return tickets[ticket].maker == party->pid ? ticket : NOBODY;
+	if (tickets[newest_ticket].id || tickets[newest_ticket].maker != party->pid)
+		return NOBODY;
+	tickets[newest_ticket].id = party->id;
+	return newest_ticket;
+}
+
 static int actor_of(const struct ksync_party *party)
 {
+	if (party->flags & KSYNC_PARTY_TICKET)
+		return ticket_of(party);
 	for (int actor = 0; actor < NR_ACTORS; actor++)
 		if (actors[actor]->pid == party->pid)
 			return actor;
@@ -68,7 +72,7 @@ static int actor_of(const struct ksync_party *party)
 static bool holders_match(int index, const struct ksync_party *holders, int nr_holders)
 {
 	const struct object *object = &model->objects[index];
-	uint64_t held[NR_ACTORS][NR_KINDS] = { 0 }, claims[NR_ACTORS][NR_KINDS] = { 0 };
+	uint64_t held[NR_PARTIES][NR_KINDS] = { 0 }, claims[NR_PARTIES][NR_KINDS] = { 0 };
 	int writer = NOBODY;
 
 	for (const struct ksync_party *holder = holders; holder < holders + nr_holders; holder++) {
@@ -85,7 +89,7 @@ static bool holders_match(int index, const struct ksync_party *holders, int nr_h
 		if (holder->what == KSYNC_WHAT_EXCLUSIVE)
 			writer = actor;
 	}
-	for (int actor = 0; actor < NR_ACTORS; actor++)
+	for (int actor = 0; actor < NR_PARTIES; actor++)
 		for (int kind = 0; kind < NR_KINDS; kind++)
 			if (!SAME(object->held[actor][kind], held[actor][kind],
 				  "object %d: what actor %d holds", index, actor) ||
@@ -106,6 +110,20 @@ static bool queue_matches(int index, const struct ksync_party *waiters, int nr_w
 	return SAME(object->nr_queued, nr_waiters, "object %d: the queue's length", index);
 }
 
+/* The test's own, the tickets, and those that were opened for a call that still waits. */
+static int count_handles(int index)
+{
+	int nr_handles = 1;
+
+	for (const struct party *party = model->parties; party < model->parties + NR_PARTIES; party++) {
+		if (party->copies)
+			nr_handles += !party->flocked && party->step.items[0].object == index;
+		else
+			nr_handles += party->waiting && party->step.found_again >> index & 1;
+	}
+	return nr_handles;
+}
+
 static bool object_matches(int index)
 {
 	const struct object *object = &model->objects[index];
@@ -114,12 +132,13 @@ static bool object_matches(int index)
 	struct ksync_info info;
 	bool matches;
 
-	MUST(ksync_query(objects[index], 0, &info, &parties));
+	MUST(ksync_query(scene.objects[index], 0, &info, &parties));
 	matches = holders_match(index, parties, info.nr_holders) &&
 		  queue_matches(index, parties + info.nr_holders, info.nr_waiters) &&
 		  SAME(object->state, info.state & ~KSYNC_STATE_UNSAFE, "object %d: state", index) &&
 		  SAME(type == KSYNC_SEM ? (int)object->available[0] : object->nr_messages,
 		       info.value, "object %d: value", index) &&
+		  SAME(count_handles(index), info.nr_handles, "object %d: handles", index) &&
 		  SAME(object->deaths, info.stats.deaths, "object %d: deaths", index) &&
 		  SAME(object->acquisitions, info.stats.acquisitions, "object %d: acquisitions",
 		       index);
@@ -201,22 +220,35 @@ static int chosen_item(int actor)
 
 static long break_actor(const struct step *step)
 {
-	struct ksync *obj = objects[step->items[0].object];
-	const pid_t tid = actors[step->actor]->tid;
-	struct ksync_party party = { 0 };
+	struct ksync *obj = scene.objects[step->items[0].object];
+	struct ksync_party *parties;
+	struct ksync_info info;
+	uint64_t id = 0;
 
-	if (step->verb == REVOKE)
-		find_holder(obj, tid, &party);
-	else
-		find_waiter(obj, tid, &party);
-	return ksync_break(info_of(obj).id, party.id,
+	MUST(ksync_query(obj, 0, &info, &parties));
+	for (unsigned int i = 0; i < info.nr_holders + info.nr_waiters; i++)
+		if (actor_of(&parties[i]) == step->actor &&
+		    (i < info.nr_holders) == (step->verb == REVOKE))
+			id = parties[i].id;
+	free(parties);
+	return ksync_break(info.id, id,
 			   step->verb == REVOKE ? KSYNC_BREAK_REVOKE : KSYNC_BREAK_FAIL);
 }
 
 static bool take_real_step(const struct step *step)
 {
-	struct performance *performance = &performances[step->actor];
-	struct actor *actor = actors[step->actor];
+	struct performance *performance;
+	struct actor *actor;
+
+	if (step->verb == BREAK || step->verb == REVOKE)
+		return SAME(model->break_result, break_actor(step), "the result of the break");
+	performance = &performances[step->actor];
+	actor = actors[step->actor];
+	if (step->verb == TAKE_TICKET) {
+		newest_ticket = step->ticket;
+		tickets[newest_ticket].id = 0;
+		tickets[newest_ticket].maker = actor->pid;
+	}
 
 	switch (step->verb) {
 	case KILL:
@@ -227,13 +259,10 @@ static bool take_real_step(const struct step *step)
 	case INTERRUPT:
 		actor_signal(actor, SIG_INTERRUPT);
 		return true;
-	case BREAK:
-	case REVOKE:
-		return SAME(model->break_result, break_actor(step), "the result of the break");
 	default:
 		performance->step = *step;
 		performance->by_ioctl = one_in(3);
-		START(actor, op_perform, objects[step->items[0].object], .arg = performance);
+		START(actor, op_perform, scene.objects[step->items[0].object], .arg = performance);
 		return true;
 	}
 }
@@ -247,10 +276,20 @@ static void log_step(const struct step *step)
 		[GET] = "get", [SHUTDOWN] = "shutdown", [WAIT] = "wait",
 		[SIGNAL] = "signal", [KILL] = "kill", [EXIT] = "exit",
 		[INTERRUPT] = "interrupt", [BREAK] = "break", [REVOKE] = "revoke",
+		[ARRIVE] = "arrive", [JOIN] = "join", [LEAVE] = "leave",
+		[ABORT] = "abort", [RESET] = "reset", [DISBAND] = "disband",
+		[TAKE_TICKET] = "take", [READ_TICKET] = "read", [RELEASE_TICKET] = "release",
+		[CLOSE_TICKET] = "close", [REPAIR_TICKET] = "repair", [SEND_TICKET] = "send",
+		[RECEIVE_TICKET] = "receive", [TO_FLOCK] = "flock", [UNFLOCK] = "unflock",
 	};
 
-	fprintf(stderr, "#   actor %d: %s flags=%#x how=%u batch=%d size=%u", step->actor,
-		verbs[step->verb], step->flags, step->how, step->batch, step->sizes[0]);
+	fprintf(stderr, "#   actor %d: %s", step->actor, verbs[step->verb]);
+	if (uses_ticket(step))
+		fprintf(stderr, " ticket %d flags=%#x timed=%d closes=%d", step->ticket, step->flags,
+			step->timed, step->closes);
+	else
+		fprintf(stderr, " flags=%#x how=%u batch=%d size=%u", step->flags, step->how,
+			step->batch, step->sizes[0]);
 	for (const struct item *item = step->items; item < step->items + step->nr_items; item++)
 		fprintf(stderr, " [object %d%s: %ju,%ju]", item->object, item->shared ? " shared" : "",
 			(uintmax_t)item->amounts[0], (uintmax_t)item->amounts[1]);
@@ -267,7 +306,7 @@ static void log_failure(void)
 	for (int actor = 0; actor < NR_ACTORS; actor++)
 		fprintf(stderr, "# actor %d is process %d\n", actor, actors[actor]->pid);
 	for (int index = 0; index < model->nr_objects; index++)
-		log_object(objects[index]);
+		log_object(scene.objects[index]);
 }
 
 /* A call that should return and does not ends in die(). */
@@ -295,7 +334,7 @@ static bool step_agrees(struct step *step)
 	if (!results_match())
 		return false;
 	/* A query ends a run of fast-path steps, so look only now and then, or to see a wait begin. */
-	if (!party->waiting && step->verb < KILL && !one_in(4))
+	if (!party->waiting && step->verb < TAKE_TICKET && !one_in(4))
 		return waiters_still_wait();
 	return EVENTUALLY(state_matches() || !waiters_still_wait()) && waiters_still_wait();
 }
@@ -304,14 +343,13 @@ bool agrees_with_model(struct world *world, unsigned int nr_steps)
 {
 	const struct sigaction action = { .sa_handler = log_abort, .sa_flags = SA_RESETHAND };
 
-	sigaction(SIGABRT, &action, NULL);
 	model = world;
 	model->chosen_item = chosen_item;
 	performances = performances ?: shared_alloc(NR_ACTORS * sizeof(*performances));
-	for (int index = 0; index < model->nr_objects; index++)
-		create(index);
+	set_scene(&scene, model);
 	for (int actor = 0; actor < NR_ACTORS; actor++)
 		hire(actor);
+	sigaction(SIGABRT, &action, NULL);
 
 	for (nr_steps_begun = 0; nr_steps_begun < nr_steps;) {
 		if (!step_agrees(&history[nr_steps_begun++ % HISTORY])) {
@@ -322,7 +360,7 @@ bool agrees_with_model(struct world *world, unsigned int nr_steps)
 
 	for (int actor = 0; actor < NR_ACTORS; actor++)
 		actor_kill(actors[actor]);
-	for (int index = 0; index < model->nr_objects; index++)
-		ksync_close(objects[index]);
+	signal(SIGABRT, SIG_DFL);
+	clear_scene(&scene, model);
 	return true;
 }

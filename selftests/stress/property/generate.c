@@ -5,7 +5,7 @@
 
 static bool is_acquirable(const struct object *object)
 {
-	return object->attr.type != KSYNC_BUFFER && object->attr.type != KSYNC_COND;
+	return object->attr.type <= KSYNC_RWLOCK || object->attr.type == KSYNC_POOL;
 }
 
 /* Up to the limit, or rarely beyond it. */
@@ -18,7 +18,7 @@ static void pick_amounts(struct item *item, const struct object *object,
 		item->amounts[0] = 1;
 }
 
-static void pick_request(struct item *item, const struct world *world, int index, int actor)
+void pick_request(struct item *item, const struct world *world, int index, int actor)
 {
 	const struct object *object = &world->objects[index];
 	uint64_t limit[NR_KINDS];
@@ -74,6 +74,15 @@ static void pick_transfer(struct step *step)
 		step->sizes[i] = step->verb == PUT || one_in(4) ? roll(MSG_SIZE + 2) : MSG_SIZE;
 }
 
+static enum verb pick_at_barrier(const struct object *barrier)
+{
+	static const enum verb others[] = { JOIN, LEAVE, LEAVE, ABORT, RESET, DISBAND, REPAIR };
+
+	if (warning(barrier) && one_in(3))
+		return RESET;
+	return one_in(4) ? PICK(others) : ARRIVE;
+}
+
 static void pick_call(const struct world *world, struct step *step)
 {
 	const struct object *object = &world->objects[step->items[0].object];
@@ -84,6 +93,8 @@ static void pick_call(const struct world *world, struct step *step)
 
 	if (object->attr.type == KSYNC_BUFFER) {
 		pick_transfer(step);
+	} else if (object->attr.type == KSYNC_BARRIER) {
+		step->verb = pick_at_barrier(object);
 	} else if (object->attr.type == KSYNC_COND) {
 		step->verb = one_in(2) ? WAIT : SIGNAL;
 		step->how = roll(KSYNC_SIGNAL_LEAVE + 1);
@@ -110,7 +121,7 @@ static bool all_wait(const struct world *world)
 	return true;
 }
 
-void pick_step(const struct world *world, struct step *step)
+static void pick_actor_step(const struct world *world, struct step *step)
 {
 	const struct party *party;
 
@@ -127,4 +138,12 @@ void pick_step(const struct world *world, struct step *step)
 		pick_call(world, step);
 	else
 		step->verb = one_in(2) ? REVOKE : one_in(2) ? KILL : EXIT;
+}
+
+void pick_step(const struct world *world, struct step *step)
+{
+	if (!world->tickets || one_in(3) || !pick_ticket_step(world, step))
+		pick_actor_step(world, step);
+	if (is_found_by_place(&world->objects[step->items[0].object]) && one_in(4))
+		step->found_again = 1U << step->items[0].object;
 }

@@ -2,7 +2,7 @@
 /*
  * Five processes take random steps on random objects. Every result, hold and
  * queue must be what the model says. $SEED repeats a run, and $ROUNDS
- * lengthens it.
+ * lengthens it. In the log, actors 5 and up are tickets.
  */
 #include "dice.h"
 #include "harness.h"
@@ -19,6 +19,7 @@ static struct object *add(struct world *world, uint32_t type, uint32_t flags)
 		.attr = { .type = type, .flags = flags | (one_in(4) ? KSYNC_ISOLATED : 0) },
 		.total = { 1 },
 		.writer = NOBODY,
+		.state = !one_in(3) ? 0 : one_in(2) ? KSYNC_STATE_FILE : KSYNC_STATE_ADDRESS,
 	};
 	return object;
 }
@@ -91,6 +92,11 @@ static void add_pool(struct world *world)
 	}
 }
 
+static void add_barrier(struct world *world)
+{
+	add(world, KSYNC_BARRIER, 0)->attr.value = one_in(8) ? 1 : 2 + roll(3);
+}
+
 static void add_monitor(struct world *world)
 {
 	add_mutex(world);
@@ -109,6 +115,7 @@ static void add_mixture(struct world *world)
 	static void (*const adders[])(struct world *) = {
 		add_spinlock, add_classic_spinlock, add_mutex, add_mutex, add_plain_sem,
 		add_owned_sem, add_bypass_sem, add_rwlock, add_rwlock, add_pool, add_buffer,
+		add_barrier,
 	};
 
 	for (unsigned int n = 2 + roll(OBJECTS_MAX - 1); n; n--)
@@ -125,7 +132,8 @@ static void add_ranked_mixture(struct world *world)
 {
 	add_mixture_for_several(world);
 	for (struct object *obj = world->objects; obj < world->objects + world->nr_objects; obj++)
-		if (obj->attr.type != KSYNC_BUFFER && !is_plain_sem(obj))
+		if (obj->attr.type != KSYNC_BUFFER && obj->attr.type != KSYNC_BARRIER &&
+		    !is_plain_sem(obj))
 			obj->attr.rank = roll(4);
 }
 
@@ -135,6 +143,7 @@ FIXTURE(property) {
 FIXTURE_VARIANT(property) {
 	void (*populate)(struct world *world);
 	unsigned int nr_worlds;
+	bool tickets;
 };
 
 ADD_VARIANT(property, spinlock, add_spinlock, 1);
@@ -148,9 +157,24 @@ ADD_VARIANT(property, rwlock, add_rwlock, 3);
 ADD_VARIANT(property, buffer, add_buffer, 2);
 ADD_VARIANT(property, monitor, add_monitor, 2);
 ADD_VARIANT(property, pool, add_pool, 2);
+ADD_VARIANT(property, barrier, add_barrier, 2);
 ADD_VARIANT(property, mixture, add_mixture, 2);
 ADD_VARIANT(property, mixture_for_several, add_mixture_for_several, 3);
 ADD_VARIANT(property, ranked_mixture, add_ranked_mixture, 1);
+
+#define WITH_TICKETS(name, nr_worlds) \
+	ADD_VARIANT(property, name##_with_tickets, add_##name, nr_worlds, true)
+
+WITH_TICKETS(spinlock, 1);
+WITH_TICKETS(mutex, 1);
+WITH_TICKETS(inheriting_mutex, 1);
+WITH_TICKETS(plain_sem, 1);
+WITH_TICKETS(owned_sem, 1);
+WITH_TICKETS(bypass_sem, 1);
+WITH_TICKETS(rwlock, 3);
+WITH_TICKETS(monitor, 1);
+WITH_TICKETS(mixture_for_several, 1);
+WITH_TICKETS(ranked_mixture, 1);
 
 FIXTURE_SETUP(property)
 {
@@ -166,10 +190,15 @@ TEST_F_TIMEOUT(property, agrees_with_model, TIMEOUT_S)
 {
 	const unsigned int rounds = strtoul(getenv("ROUNDS") ?: "1", NULL, 10);
 	const uint64_t seed = random_seed();
-	unsigned int nr_waits = 0, nr_deadlocks = 0;
+	unsigned int nr_waits = 0, nr_deadlocks = 0, nr_tickets = 0;
+	struct ksync_version version;
 
+	ASSERT_EQ(0, ksync_get_version(&version));
 	for (unsigned int i = 0; i < rounds * variant->nr_worlds; i++) {
-		struct world world = { 0 };
+		struct world world = {
+			.tickets = variant->tickets,
+			.flocks = version.features & KSYNC_FEATURE_FLOCK,
+		};
 
 		seed_dice(seed + ((uint64_t)i << 32));
 		variant->populate(&world);
@@ -178,9 +207,10 @@ TEST_F_TIMEOUT(property, agrees_with_model, TIMEOUT_S)
 			TH_LOG("in world %u%s", i, world.process_holds ? ", with process holds" : "");
 		nr_waits += world.nr_waits;
 		nr_deadlocks += world.nr_deadlocks;
+		nr_tickets += world.nr_queued_tickets;
 	}
-	TH_LOG("%u steps, %u waits, %u deadlocks", rounds * variant->nr_worlds * STEPS, nr_waits,
-	       nr_deadlocks);
+	TH_LOG("%u steps, %u waits, %u deadlocks, %u queued tickets",
+	       rounds * variant->nr_worlds * STEPS, nr_waits, nr_deadlocks, nr_tickets);
 }
 
 KSYNC_TEST_MAIN

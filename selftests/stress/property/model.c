@@ -137,22 +137,37 @@ static void end_hold(struct world *world, struct object *object, int actor, bool
 	if (!marks)
 		return;
 	object->state |= KSYNC_STATE_ABANDONED;
+	if (object->attr.type == KSYNC_BARRIER)
+		break_barrier(world, object);
 	if (world->objects[THE_COND].attr.type == KSYNC_COND)
 		raise_alarm(world);
 }
 
-static void end_life(struct world *world, int actor, bool is_death)
+void lose_holder(struct world *world, struct object *object, int party, bool is_death)
 {
+	const bool marks = object->writer == party || object->attr.type == KSYNC_BARRIER;
+
+	is_death &= holds(object, party);
+	object->deaths += is_death;
+	end_hold(world, object, party, is_death && marks);
+	memset(object->claim[party], 0, sizeof(object->claim[party]));
+	object->revoked[party] = false;
+}
+
+static bool end_life(struct world *world, int actor, bool killed)
+{
+	if (is_death_a_race(world, actor))
+		return false;
 	dequeue(world, actor);
 	pass_signal_on(world, actor);
 	serve_queues(world);
-	for (struct object *obj = world->objects; obj < world->objects + world->nr_objects; obj++) {
-		obj->deaths += is_death && holds(obj, actor);
-		end_hold(world, obj, actor, is_death && obj->writer == actor);
-		memset(obj->claim[actor], 0, sizeof(obj->claim[actor]));
-		obj->revoked[actor] = false;
-	}
+	/* A process that exits gives back its own holds, of which a membership is one. */
+	for (struct object *obj = world->objects; obj < world->objects + world->nr_objects; obj++)
+		lose_holder(world, obj, actor,
+			    killed || (!world->process_holds && obj->attr.type != KSYNC_BARRIER));
+	close_tickets_of(world, actor);
 	world->parties[actor] = (struct party){ .priority = world->parties[actor].priority };
+	return true;
 }
 
 /* The result is that of the ioctl, made by the test itself. */
@@ -207,6 +222,8 @@ static bool begin_step(struct world *world, const struct step *step)
 
 	if (step->verb < KILL)
 		world->parties[step->actor].step = *step;
+	if (uses_ticket(step))
+		return ticket_step(world, step);
 	switch (step->verb) {
 	case ACQUIRE:
 	case ALL:
@@ -227,10 +244,12 @@ static bool begin_step(struct world *world, const struct step *step)
 	case SIGNAL:
 		cond_signal(world, step);
 		break;
+	case ARRIVE ... DISBAND:
+		barrier_step(world, object, step);
+		break;
 	case KILL:
 	case EXIT:
-		end_life(world, step->actor, step->verb == KILL || !world->process_holds);
-		break;
+		return end_life(world, step->actor, step->verb == KILL);
 	case BREAK:
 	case REVOKE:
 		world->break_result = intervene(world, object, step);
@@ -249,7 +268,7 @@ bool model_step(struct world *world, const struct step *step)
 	return true;
 }
 
-/* With one inheriting mutex there are no chains. */
+/* With one inheriting mutex there are no chains. A ticket lends nothing. */
 int effective_priority(const struct world *world, int actor)
 {
 	const struct object *mutex = &world->objects[THE_MUTEX];
@@ -258,7 +277,8 @@ int effective_priority(const struct world *world, int actor)
 	if (!(mutex->attr.flags & KSYNC_PRIO_INHERIT) || !holds(mutex, actor) || world->process_holds)
 		return priority;
 	for (int place = 0; place < mutex->nr_queued; place++)
-		if (world->parties[mutex->queue[place]].priority > priority)
+		if (!is_ticket(mutex->queue[place]) &&
+		    world->parties[mutex->queue[place]].priority > priority)
 			priority = world->parties[mutex->queue[place]].priority;
 	return priority;
 }

@@ -12,12 +12,19 @@
 #include <ksync.h>
 
 #define NR_ACTORS	5
+#define NR_TICKETS	4
+/* The parties are the actors, and then the tickets. */
+#define NR_PARTIES	(NR_ACTORS + NR_TICKETS)
 #define OBJECTS_MAX	4
 #define NR_KINDS	2
 #define BATCH_MAX	3
 #define CAPACITY_MAX	4
 #define MSG_SIZE	8
 #define NOBODY		(-1)
+
+/* Where a ticket's copies are: with an actor, or in a socket. */
+#define COPY(actor)	(1U << (actor))
+#define IN_FLIGHT	COPY(NR_ACTORS)
 
 /* In a monitor. */
 #define THE_MUTEX	0
@@ -26,7 +33,10 @@
 enum verb {
 	ACQUIRE, ALL, ANY, RELEASE, REPAIR, DOWNGRADE, UPGRADE, CLAIM,
 	PUT, GET, SHUTDOWN, WAIT, SIGNAL,
-	/* These are done to the actor. */
+	ARRIVE, JOIN, LEAVE, ABORT, RESET, DISBAND,
+	TAKE_TICKET, READ_TICKET, RELEASE_TICKET, CLOSE_TICKET, REPAIR_TICKET,
+	SEND_TICKET, RECEIVE_TICKET, TO_FLOCK, UNFLOCK,
+	/* These are done to the actor, which for the last two can be a ticket. */
 	KILL, EXIT, INTERRUPT, BREAK, REVOKE,
 };
 
@@ -47,6 +57,10 @@ struct step {
 	int batch;			/* how many messages; 0 for the plain call */
 	uint32_t sizes[BATCH_MAX];	/* their lengths, or the room for them */
 	uint8_t fill;			/* every byte of the first; one more for each next */
+	int ticket;			/* the party that the actor makes or uses */
+	bool closes;			/* its copy of that, afterwards */
+	bool timed;			/* the ticket has a deadline still to come */
+	unsigned int found_again;	/* a bit for the object that is opened just for this */
 };
 
 struct message {
@@ -58,12 +72,12 @@ struct object {
 	struct ksync_attr attr;
 	uint64_t total[NR_KINDS];
 	uint64_t available[NR_KINDS];	/* of a semaphore or a pool */
-	uint64_t held[NR_ACTORS][NR_KINDS];
-	uint64_t claim[NR_ACTORS][NR_KINDS];
-	bool revoked[NR_ACTORS];
+	uint64_t held[NR_PARTIES][NR_KINDS];
+	uint64_t claim[NR_PARTIES][NR_KINDS];
+	bool revoked[NR_PARTIES];
 	int writer;
 	uint32_t state;			/* KSYNC_STATE_* */
-	int queue[NR_ACTORS];
+	int queue[NR_PARTIES];
 	int nr_queued;
 	struct message messages[CAPACITY_MAX];
 	int nr_messages;
@@ -85,16 +99,21 @@ struct party {
 	bool returned;
 	long result;
 	struct message received[BATCH_MAX];
+	/* Of a ticket: */
+	unsigned int copies;		/* none if it does not exist */
+	bool grant_read, released;
+	bool flocked;			/* the copies are now those of a locked file */
 };
 
 struct world {
 	struct object objects[OBJECTS_MAX];
 	int nr_objects;
-	struct party parties[NR_ACTORS];
+	struct party parties[NR_PARTIES];
 	bool process_holds;
 	bool several;			/* whether to try waits for all and for any */
+	bool tickets, flocks;		/* likewise tickets, and passing them to flocks */
 	long break_result;
-	unsigned int nr_waits, nr_deadlocks, nr_cond_waits;
+	unsigned int nr_waits, nr_deadlocks, nr_cond_waits, nr_queued_tickets;
 	/* Says which item a wait for any took, where timing decides among several. */
 	int (*chosen_item)(int actor);
 };
@@ -107,6 +126,26 @@ static inline bool is_nothing(const uint64_t amounts[NR_KINDS])
 static inline bool moves_messages(const struct step *step)
 {
 	return step->verb == PUT || step->verb == GET;
+}
+
+static inline bool uses_ticket(const struct step *step)
+{
+	return step->verb >= TAKE_TICKET && step->verb <= UNFLOCK;
+}
+
+static inline bool is_ticket(int party)
+{
+	return party >= NR_ACTORS;
+}
+
+static inline bool takes_tickets(const struct object *object)
+{
+	return object->attr.type <= KSYNC_RWLOCK && !object->attr.algorithm;
+}
+
+static inline bool is_found_by_place(const struct object *object)
+{
+	return object->state & (KSYNC_STATE_FILE | KSYNC_STATE_ADDRESS);
 }
 
 static inline bool is_lock(const struct object *object)
@@ -134,6 +173,7 @@ static inline bool holds(const struct object *object, int actor)
  * spoiled. Otherwise take the real step, and call settle().
  */
 bool model_step(struct world *world, const struct step *step);
+void lose_holder(struct world *world, struct object *object, int party, bool is_death);
 int effective_priority(const struct world *world, int actor);
 
 /* model_queue.c */
@@ -170,7 +210,20 @@ void queue_for_mutex(struct world *world, int actor, long result, int precedence
 void raise_alarm(struct world *world);
 void pass_signal_on(struct world *world, int actor);
 
+/* model_barrier.c */
+void barrier_step(struct world *world, struct object *barrier, const struct step *step);
+void break_barrier(struct world *world, struct object *barrier);
+
+/* model_ticket.c. ticket_step() returns what model_step() does. */
+bool ticket_step(struct world *world, const struct step *step);
+bool is_death_a_race(const struct world *world, int actor);
+void close_tickets_of(struct world *world, int actor);
+
+/* generate_ticket.c. False if the dice gave nothing that can be done. */
+bool pick_ticket_step(const struct world *world, struct step *step);
+
 /* generate.c */
+void pick_request(struct item *item, const struct world *world, int index, int actor);
 void pick_step(const struct world *world, struct step *step);
 
 /* drive.c. Takes random steps on the model and on real objects, and logs a difference. */

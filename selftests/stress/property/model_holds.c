@@ -24,8 +24,8 @@ static int count_holders(const struct object *object)
 {
 	int nr_holders = 0;
 
-	for (int actor = 0; actor < NR_ACTORS; actor++)
-		nr_holders += holds(object, actor);
+	for (int party = 0; party < NR_PARTIES; party++)
+		nr_holders += holds(object, party);
 	return nr_holders;
 }
 

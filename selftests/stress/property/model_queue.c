@@ -134,7 +134,7 @@ static bool serve(struct world *world, int object, int actor)
 	struct object *obj = &world->objects[object];
 	long result = 0;
 
-	if (step->verb == ANY || obj->attr.type == KSYNC_COND)
+	if (step->verb == ANY || step->verb == ARRIVE || obj->attr.type == KSYNC_COND)
 		return false;
 	if (obj->attr.type == KSYNC_BUFFER) {
 		result = transfer(obj, party);
@@ -203,15 +203,16 @@ bool is_deadlocked(const struct world *world, int actor)
 	struct world future = *world;
 
 	future.chosen_item = NULL;
-	/* Anyone can feed a buffer, or a plain semaphore. */
-	for (int other = 0; other < NR_ACTORS; other++)
-		if (moves_messages(&future.parties[other].step))
+	/* Anyone can feed a buffer or a plain semaphore, end a round, or release a ticket. */
+	for (int other = 0; other < NR_PARTIES; other++)
+		if (is_ticket(other) || moves_messages(&future.parties[other].step) ||
+		    future.parties[other].step.verb == ARRIVE)
 			dequeue(&future, other);
 	for (int round = 0; round < NR_ACTORS; round++) {
 		for (struct object *obj = future.objects; obj < future.objects + OBJECTS_MAX; obj++) {
 			if (is_plain_sem(obj))
 				obj->available[0] = UINT32_MAX;
-			for (int other = 0; other < NR_ACTORS; other++)
+			for (int other = 0; other < NR_PARTIES; other++)
 				if (!future.parties[other].waiting)
 					drop_hold(obj, other);
 		}

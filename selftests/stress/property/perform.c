@@ -8,7 +8,7 @@
 #include "stage.h"
 #include "util.h"
 
-static long make_call(const struct performance *performance, unsigned long request, void *args)
+long make_call(const struct performance *performance, unsigned long request, void *args)
 {
 	struct ksync *const *objects = performance->objects;
 	struct ksync *obj = objects[performance->step.items[0].object];
@@ -73,16 +73,18 @@ static long move_messages(struct performance *performance, uint64_t deadline_ns)
 	return result;
 }
 
-static long perform(const struct call *call)
+static long perform(struct performance *performance)
 {
 	static const unsigned long requests[] = {
 		[ACQUIRE] = KSYNC_IOC_ACQUIRE,		[RELEASE] = KSYNC_IOC_RELEASE,
 		[REPAIR] = KSYNC_IOC_REPAIRED,		[DOWNGRADE] = KSYNC_IOC_DOWNGRADE,
 		[UPGRADE] = KSYNC_IOC_TRY_UPGRADE,	[CLAIM] = KSYNC_IOC_CLAIM,
 		[SHUTDOWN] = KSYNC_IOC_SHUTDOWN,	[WAIT] = KSYNC_IOC_COND_WAIT,
-		[SIGNAL] = KSYNC_IOC_COND_SIGNAL,
+		[SIGNAL] = KSYNC_IOC_COND_SIGNAL,	[ARRIVE] = KSYNC_IOC_BARRIER_WAIT,
+		[JOIN] = KSYNC_IOC_BARRIER_JOIN,	[LEAVE] = KSYNC_IOC_BARRIER_LEAVE,
+		[ABORT] = KSYNC_IOC_BARRIER_ABORT,	[RESET] = KSYNC_IOC_BARRIER_RESET,
+		[DISBAND] = KSYNC_IOC_BARRIER_DISBAND,
 	};
-	struct performance *performance = call->arg;
 	const struct step *step = &performance->step;
 	const struct ksync_item item = translate(performance, step->items);
 	const uint64_t some_amounts = is_nothing(step->items[0].amounts) ? 0 : item.amounts;
@@ -90,6 +92,8 @@ static long perform(const struct call *call)
 	const int mutex = ksync_fd(performance->objects[THE_MUTEX]);
 	union request_args args;
 
+	if (uses_ticket(step))
+		return perform_with_ticket(performance);
 	switch (step->verb) {
 	case ALL:
 	case ANY:
@@ -109,6 +113,9 @@ static long perform(const struct call *call)
 	case CLAIM:
 		args.claim = (struct ksync_claim_args){ performance->hold_flags, 0, some_amounts };
 		break;
+	case ARRIVE:
+		args.barrier_wait = (struct ksync_barrier_wait_args){ step->flags, 0, deadline_ns };
+		break;
 	case WAIT:
 		args.cond_wait = (struct ksync_cond_wait_args){ step->flags, mutex, deadline_ns };
 		break;
@@ -119,13 +126,29 @@ static long perform(const struct call *call)
 	return make_call(performance, requests[step->verb], &args);
 }
 
+static long perform_on_handles(struct performance *performance)
+{
+	const int index = performance->step.items[0].object;
+	struct ksync *again = NULL;
+	long result;
+
+	memcpy(performance->objects, performance->scene->objects, sizeof(performance->objects));
+	if (performance->step.found_again) {
+		again = find_again(performance->scene, index);
+		performance->objects[index] = again;
+	}
+	result = perform(performance);
+	ksync_close(again);
+	return result;
+}
+
 /*
  * Whether a call that is repeated after -EINTR has its old place depends on how soon it
  * comes, which the model cannot know. A wait for something else gives that place up.
  */
 long op_perform(const struct call *call)
 {
-	const long result = perform(call);
+	const long result = perform_on_handles(call->arg);
 
 	if (result == -EINTR) {
 		struct ksync *closed = NEW_OBJECT(KSYNC_SEM);

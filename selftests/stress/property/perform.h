@@ -3,11 +3,12 @@
 #define PROPERTY_PERFORM_H
 
 #include "call.h"
-#include "model.h"
+#include "scene.h"
 
 /* In memory that the actor shares. */
 struct performance {
-	struct ksync *const *objects;
+	const struct scene *scene;
+	struct ksync *objects[OBJECTS_MAX];	/* the handles for this step */
 	uint32_t hold_flags;		/* KSYNC_PROCESS or zero */
 	bool by_ioctl;
 	struct step step;
@@ -17,5 +18,10 @@ struct performance {
 
 /* The call's arg is a struct performance. */
 long op_perform(const struct call *call);
+/* On the step's first object, by the library or by ioctl. */
+long make_call(const struct performance *performance, unsigned long request, void *args);
+
+/* perform_ticket.c */
+long perform_with_ticket(const struct performance *performance);
 
 #endif
