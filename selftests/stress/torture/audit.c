@@ -11,17 +11,22 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "spot.h"
 #include "torture.h"
 
-/* Gives endless waiters the permits, messages, room and signals that nobody owes them. */
+/* Gives endless waiters the permits, messages, room, signals and parties that nobody owes them. */
 void feed_waiters(void)
 {
+	receive_tickets();
+	mend_barriers();
 	for (unsigned int i = 0; i < NR_THREADS; i++) {
 		for (unsigned int object = 0; object < nr_objects; object++) {
 			enum need need = arena->records[i].needs[object];
 
 			if (need != NEED_NOTHING && specs[object].role == ROLE_MONITOR)
 				feed_monitor(object);
+			else if (need != NEED_NOTHING && specs[object].role == ROLE_BARRIER)
+				feed_barrier(object);
 			else if (need != NEED_NOTHING)
 				feed_flow(object, need);
 		}
@@ -35,6 +40,16 @@ static void wait_for_rest(const struct record *record, uint64_t limit_ns)
 		require(now_ns() < limit_ns, "stall: thread %d cannot finish its operation",
 			record->tid);
 		feed_waiters();
+		usleep(2000);
+	}
+}
+
+/* Tickets can outlast the operations that made them. */
+static void collect_tickets(uint64_t limit_ns)
+{
+	receive_tickets();
+	while (forked_child_lives()) {
+		require(now_ns() < limit_ns, "stall: a worker's child cannot close its descriptors");
 		usleep(2000);
 	}
 }
@@ -61,6 +76,8 @@ void audit(void)
 	for (unsigned int i = 0; i < NR_THREADS; i++)
 		wait_for_rest(&arena->records[i], limit_ns);
 
+	collect_tickets(limit_ns);
+	disband_barriers();
 	audit_objects();
 	for (unsigned int i = 0; i < NR_THREADS; i++) {
 		pid_t tid = arena->records[i].tid;
@@ -79,7 +96,7 @@ void end_audit(void)
 
 static int find_ours(const struct ksync_info *info, const struct ksync_party *parties, void *prefix)
 {
-	return !strncmp(info->name, prefix, strlen(prefix));
+	return !strncmp(info->name, prefix, strlen(prefix)) || strstr(info->name, spot_file_name());
 }
 
 /* With every handle closed and every worker gone. */

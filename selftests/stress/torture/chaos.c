@@ -25,14 +25,22 @@ void start_workers(void)
 		start_worker(worker);
 }
 
+static void doom(unsigned int worker)
+{
+	endanger_barriers();
+	arena->doomed[worker] = true;
+}
+
 static void bury(unsigned int worker)
 {
 	int status = reap(pids[worker]);
 
 	pids[worker] = 0;
 	require(status == 128 + SIGKILL, "a worker ended with status %d", status);
+	check_barriers_broke(worker);
 	arena->burials++;
 	for (unsigned int i = worker; i < NR_THREADS; i += NR_WORKERS) {
+		withdraw_volunteer(&arena->records[i]);
 		self->counts[COUNT_ORPHANED] += strike_all(&arena->records[i]);
 		arena->records[i].tid = 0;
 		arena->records[i].leaving = false;
@@ -82,7 +90,7 @@ static void finish_kill(unsigned int worker)
 
 static void kill_worker(unsigned int worker)
 {
-	arena->doomed[worker] = true;
+	doom(worker);
 	finish_kill(worker);
 }
 
@@ -91,7 +99,7 @@ void kill_several(void)
 {
 	for (unsigned int worker = 0; worker < NR_WORKERS; worker++) {
 		if (one_in(3)) {
-			arena->doomed[worker] = true;
+			doom(worker);
 			kill(pids[worker], SIGKILL);
 		}
 	}
@@ -108,6 +116,8 @@ static bool break_party(const struct snapshot *snapshot, const struct ksync_part
 
 	require(!err || err == -ESRCH || (err == -EBUSY && action == KSYNC_BREAK_FAIL),
 		"%s: break action %u gave %d", snapshot->info.name, action, err);
+	if (!err && party->flags & KSYNC_PARTY_TICKET)
+		tally(action == KSYNC_BREAK_FAIL ? COUNT_TICKET_BREAKS : COUNT_TICKET_REVOKES);
 	return !err;
 }
 
@@ -116,9 +126,23 @@ static void kill_party(const struct snapshot *snapshot, const struct ksync_party
 	for (unsigned int worker = 0; worker < NR_WORKERS; worker++) {
 		if (party->pid != pids[worker])
 			continue;
-		arena->doomed[worker] = true;
+		doom(worker);
 		break_party(snapshot, party, KSYNC_BREAK_KILL);
 		finish_kill(worker);
+	}
+}
+
+static void end_wait_or_hold(unsigned int object, const struct snapshot *snapshot,
+			     const struct ksync_party *party)
+{
+	if (party->flags & KSYNC_PARTY_WAITING) {
+		arena->breaks++;
+		self->counts[COUNT_BREAKS] += break_party(snapshot, party, KSYNC_BREAK_FAIL);
+		arena->breaks++;
+	} else if (specs[object].role == ROLE_HELD || specs[object].unruly) {
+		arena->shadows[object].epoch++;
+		self->counts[COUNT_REVOKES] += break_party(snapshot, party, KSYNC_BREAK_REVOKE);
+		arena->shadows[object].epoch++;
 	}
 }
 
@@ -132,16 +156,41 @@ static void intervene(unsigned int object)
 		return;
 	party = &snapshot.parties[roll(snapshot.nr_parties)];
 
-	if (!arena->calm && one_in(3)) {
+	/* A ticket has no process to kill. */
+	if (!arena->calm && !(party->flags & KSYNC_PARTY_TICKET) && one_in(3))
 		kill_party(&snapshot, party);
-	} else if (party->flags & KSYNC_PARTY_WAITING) {
-		arena->breaks++;
-		self->counts[COUNT_BREAKS] += break_party(&snapshot, party, KSYNC_BREAK_FAIL);
-		arena->breaks++;
-	} else if (specs[object].role == ROLE_HELD || specs[object].unruly) {
-		arena->shadows[object].epoch++;
-		self->counts[COUNT_REVOKES] += break_party(&snapshot, party, KSYNC_BREAK_REVOKE);
-		arena->shadows[object].epoch++;
+	else
+		end_wait_or_hold(object, &snapshot, party);
+}
+
+/* Breaks every queued ticket of the volunteer's object, and then kills it or revokes its hold. */
+static void strike_volunteer(const struct record *volunteer)
+{
+	unsigned int object = volunteer->ticketed_object;
+	bool kills = !arena->calm && one_in(2);
+	struct snapshot snapshot;
+
+	take_snapshot(object, 0, &snapshot);
+	for (unsigned int i = snapshot.nr_parties; i--;)
+		if (snapshot.parties[i].flags & KSYNC_PARTY_TICKET &&
+		    (i >= snapshot.info.nr_holders || !kills))
+			end_wait_or_hold(object, &snapshot, &snapshot.parties[i]);
+	if (kills) {
+		kill_worker(worker_of(volunteer));
+		tally(COUNT_TICKETS_KILLED);
+	}
+}
+
+/* Tickets are held so briefly that chance seldom hits one. So a holder is asked to stay. */
+static void disturb_tickets(void)
+{
+	int volunteer = arena->volunteer;
+
+	if (volunteer >= 0) {
+		strike_volunteer(&arena->records[volunteer]);
+		withdraw_volunteer(&arena->records[volunteer]);
+	} else if (volunteer == NO_VOLUNTEER && one_in(4)) {
+		arena->volunteer = VOLUNTEER_WANTED;
 	}
 }
 
@@ -158,6 +207,7 @@ void disturb(void)
 	signal_thread(signalled, pids[worker_of(signalled)], one_in(2) ? SIG_INTERRUPT : SIG_RESTART);
 	if (one_in(3))
 		intervene(pick_object());
+	disturb_tickets();
 	if (!arena->calm && one_in(3))
 		kill_worker(worker);
 	else if (one_in(5))

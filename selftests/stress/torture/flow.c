@@ -2,6 +2,7 @@
 /* Plain semaphores and buffers: what goes in comes out, once, whole and in order. */
 #include <errno.h>
 #include <poll.h>
+#include <unistd.h>
 
 #include "message.h"
 #include "torture.h"
@@ -90,6 +91,29 @@ static void take(unsigned int sem, uint32_t n, const struct terms *terms)
 		check_refusal(sem, terms, result);
 }
 
+/* Once the grant has been read, closing the ticket keeps the permits and releasing it posts them. */
+static void take_by_ticket(unsigned int sem, uint32_t n, const struct terms *terms)
+{
+	int ticket, result;
+
+	announce(sem, -(long)n, terms);
+	ticket = take_ticket(sem, n, terms);
+	result = ticket < 0 ? ticket : await_ticket(sem, ticket, terms);
+	settle(sem, -(long)n, result ? 0 : n);
+	if (ticket < 0)
+		return;
+	self->counts[COUNT_TICKET_PERMITS] += !result;
+	if (result || one_in(2)) {
+		close(ticket);
+		return;
+	}
+	announce(sem, n, &(struct terms){ .flags = KSYNC_TRY });
+	result = ksync_ticket_release(ticket);
+	settle(sem, n, result ? 0 : n);
+	require(!result || result == -EOVERFLOW, "%s: releasing a ticket gave %d", specs[sem].name,
+		result);
+}
+
 /* Returns how many messages moved, or -errno. A batch of one is mostly a plain call. */
 static long transfer(unsigned int buffer, bool put, struct ksync_msg *msgs, uint32_t n,
 		     const struct terms *terms)
@@ -175,6 +199,8 @@ void use_flow(unsigned int object)
 	if (specs[object].role == ROLE_PERMITS) {
 		if (add)
 			post(object, 1 + roll(PERMITS_AT_ONCE));
+		else if (off_fast_path(3))
+			take_by_ticket(object, 1 + roll(PERMITS_AT_ONCE), &terms);
 		else
 			take(object, 1 + roll(PERMITS_AT_ONCE), &terms);
 		return;

@@ -367,10 +367,31 @@ static void hold_several(unsigned int object, bool all)
 		finish(&requests[i]);
 }
 
+static bool holds_anything(void)
+{
+	for (unsigned int object = 0; object < nr_objects; object++)
+		if (held(object))
+			return true;
+	return false;
+}
+
+static void hold_one_by_ticket(unsigned int object)
+{
+	struct request request;
+
+	/* A second ticket is often the one to find what the first has abandoned. */
+	for (unsigned int turns = 1 + roll(3); turns; turns--) {
+		plan(&request, object);
+		hold_by_ticket(object, request.share, request.flags, holds_anything());
+	}
+}
+
 void hold_nested(unsigned int object)
 {
 	if (off_fast_path(8))
 		hold_several(object, one_in(2));
+	else if (takes_tickets(object) && !held(object) && off_fast_path(6))
+		hold_one_by_ticket(object);
 	else
 		hold_one(object);
 }

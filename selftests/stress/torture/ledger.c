@@ -56,6 +56,8 @@ static void check_exclusion(unsigned int object)
 			"%s: exclusion broken: with thread %d, live holders have %u of %u",
 			specs[object].name, self->tid, sums[kind], share_of(whole(object), kind));
 	tally(COUNT_HOLDS);
+	if (specs[object].found != BY_NAME)
+		tally(specs[object].found == BY_FILE ? COUNT_FILE_HOLDS : COUNT_ADDRESS_HOLDS);
 }
 
 void record_hold(unsigned int object, share_t share, unsigned int epoch)
@@ -108,22 +110,25 @@ static bool is_exclusive(unsigned int object, share_t share)
 	return type != KSYNC_SEM && type != KSYNC_POOL && share == whole(object);
 }
 
-static void repair(unsigned int object)
+static void repair(unsigned int object, int ticket)
 {
 	long result;
 
 	arena->shadows[object].in_use = 0;
-	result = operate(object, KSYNC_IOC_REPAIRED, NULL);
+	result = ticket < 0 ? operate(object, KSYNC_IOC_REPAIRED, NULL) :
+			      ksync_ticket_repaired(ticket);
 	require(!result || maybe_revoked(object), "%s: clearing the mark gave %ld",
 		specs[object].name, result);
-	tally(COUNT_REPAIRS);
+	tally(ticket < 0 ? COUNT_REPAIRS : COUNT_TICKET_REPAIRS);
 }
 
 /*
  * Begins a critical section. The result is that of the acquire; a condition
  * wait that ended early has a negative one, which says nothing of deaths.
+ * ticket is -1 for a hold of the thread or its process.
  */
-void enter(unsigned int object, share_t share, unsigned int epoch, long result)
+void enter_by_ticket(unsigned int object, share_t share, unsigned int epoch, long result,
+		     int ticket)
 {
 	struct shadow *shadow = &arena->shadows[object];
 	unsigned int type = specs[object].attr.type;
@@ -142,14 +147,25 @@ void enter(unsigned int object, share_t share, unsigned int epoch, long result)
 			shadow->wakeups++;
 	}
 	if (result == KSYNC_ABANDONED && (type != KSYNC_RWLOCK || is_exclusive(object, share)))
-		repair(object);
+		repair(object, ticket);
 	if (is_exclusive(object, share))
 		shadow->in_use = (uint16_t)epoch + 1;
 }
 
-void leave(unsigned int object, share_t share)
+void enter(unsigned int object, share_t share, unsigned int epoch, long result)
+{
+	enter_by_ticket(object, share, epoch, result, -1);
+}
+
+/* From here on the hold may end without the next holder being told. */
+void waive_warning(unsigned int object, share_t share)
 {
 	if (is_exclusive(object, share))
 		arena->shadows[object].in_use = 0;
+}
+
+void leave(unsigned int object, share_t share)
+{
+	waive_warning(object, share);
 	strike_hold(object, share);
 }

@@ -43,6 +43,7 @@ static void create_arena(uint64_t seed)
 	arena->seed = seed;
 	arena->supervisor = getpid();
 	arena->unseating = NO_DOORMAN;
+	arena->volunteer = NO_VOLUNTEER;
 	for (unsigned int object = 0; object < nr_objects; object++) {
 		arena->shadows[object].at_least = specs[object].attr.value;
 		arena->shadows[object].at_most = specs[object].attr.value;
@@ -136,6 +137,8 @@ static void run_round(unsigned int round)
 				i ? roll(nr_objects) : (arena->seed + round) % nr_objects;
 	arena->calm = round % 4 == 3;
 	arena->frantic = round % 3 == 1;
+	if (now_ns() - started_ns > seconds * NS_PER_S / 2 && still_unexercised())
+		aim_at_unexercised();
 	set_tracepoints(round % 5 == 4);
 	end_audit();
 	while (now_ns() < end_ns && !is_done()) {
@@ -150,7 +153,12 @@ static void run_round(unsigned int round)
 
 static void supervise(void)
 {
+	struct ksync_version version;
+
+	create_files();
 	open_objects(O_CREAT | O_EXCL);
+	MUST(ksync_get_version(&version));
+	arena->has_flocks = version.features & KSYNC_FEATURE_FLOCK;
 	open_freezers();
 	arena->audit = 1;
 	start_workers();

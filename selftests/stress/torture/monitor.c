@@ -213,7 +213,8 @@ void release_siblings_monitors(void)
 			continue;
 		take_snapshot(mutex, 0, &snapshot);
 		holder = &snapshot.parties[0];
-		if (!snapshot.info.nr_holders || holder->pid != getpid())
+		if (!snapshot.info.nr_holders || holder->pid != getpid() ||
+		    holder->flags & KSYNC_PARTY_TICKET)
 			continue;
 		require(holder->flags & KSYNC_PARTY_PROCESS, "%s: a thread's hold outlived an exec",
 			specs[mutex].name);

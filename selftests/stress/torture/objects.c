@@ -5,16 +5,22 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "parcel.h"
 #include "request.h"
+#include "spot.h"
 #include "torture.h"
 
-#define HELD(name, kind, ...)	{ name, ROLE_HELD, { .type = kind, __VA_ARGS__ }, false }
+#define HELD(name, kind, ...)	{ name, ROLE_HELD, .attr = { .type = kind, __VA_ARGS__ } }
 #define SPIN(name, which)	HELD("spin-" name, KSYNC_SPINLOCK, .algorithm = KSYNC_SPIN_##which)
-#define PERMITS(name, ...)	{ name, ROLE_PERMITS, { .type = KSYNC_SEM, __VA_ARGS__ }, false }
-#define BUFFER(name, ...)	{ name, ROLE_BUFFER, { .type = KSYNC_BUFFER, __VA_ARGS__ }, false }
+#define PERMITS(name, ...)	{ name, ROLE_PERMITS, .attr = { .type = KSYNC_SEM, __VA_ARGS__ } }
+#define BUFFER(name, ...)	{ name, ROLE_BUFFER, .attr = { .type = KSYNC_BUFFER, __VA_ARGS__ } }
 #define MONITOR(name, is_unruly, ...)	\
-	{ name, ROLE_MONITOR, { .type = KSYNC_MUTEX, __VA_ARGS__ }, is_unruly }
-#define COND(name, ...)		{ name, ROLE_CONDITION, { .type = KSYNC_COND, __VA_ARGS__ }, false }
+	{ name, ROLE_MONITOR, .attr = { .type = KSYNC_MUTEX, __VA_ARGS__ }, .unruly = is_unruly }
+#define COND(name, ...)		{ name, ROLE_CONDITION, .attr = { .type = KSYNC_COND, __VA_ARGS__ } }
+#define BARRIER(name, parties)	\
+	{ name, ROLE_BARRIER, .attr = { .type = KSYNC_BARRIER, .value = (parties) } }
+#define FOUND(name, how, kind, ...)	\
+	{ name, ROLE_HELD, .attr = { .type = kind, __VA_ARGS__ }, .found = BY_##how }
 
 /* More than all readers together, so that a writer conflicts with each. */
 #define WRITER_SHARE	200
@@ -44,6 +50,10 @@ const struct spec specs[] = {
 	HELD("rwlock-isolated", KSYNC_RWLOCK, .flags = KSYNC_ISOLATED),
 	HELD("rwlock-readers", KSYNC_RWLOCK, .policy = KSYNC_RW_READER_FIRST),
 	HELD("rwlock-writers", KSYNC_RWLOCK, .policy = KSYNC_RW_WRITER_FIRST),
+	FOUND("mutex-file", FILE, KSYNC_MUTEX),
+	FOUND("rwlock-file-mapped", FILE, KSYNC_RWLOCK, .flags = KSYNC_MAPPED),
+	FOUND("mutex-address", ADDRESS, KSYNC_MUTEX),
+	FOUND("owned-address", ADDRESS, KSYNC_SEM, .flags = KSYNC_OWNED | KSYNC_ISOLATED, .value = 3),
 	HELD("pool", KSYNC_POOL),
 	HELD("pool-unsafe", KSYNC_POOL, .flags = KSYNC_NO_AVOIDANCE),
 	MONITOR("monitor", false),
@@ -61,6 +71,8 @@ const struct spec specs[] = {
 	BUFFER("buffer-single", .capacity = 1, .msg_size = 24),
 	BUFFER("buffer-large", .capacity = 4, .msg_size = 6000),
 	BUFFER("buffer-isolated", .flags = KSYNC_ISOLATED, .capacity = 5, .msg_size = 200),
+	BARRIER("barrier-pair", 2),
+	BARRIER("barrier", PARTIES_MAX),
 };
 
 const unsigned int nr_objects = LENGTH_OF(specs);
@@ -76,6 +88,22 @@ void name_object(char name[KSYNC_NAME_MAX + 1], const char *suffix)
 	snprintf(name, KSYNC_NAME_MAX + 1, "torture/%d/%s", arena->supervisor, suffix);
 }
 
+static int keep_over_exec(int fd)
+{
+	MUST(fcntl(fd, F_SETFD, 0));
+	return fd;
+}
+
+void create_files(void)
+{
+	for (unsigned int object = 0; object < nr_objects; object++)
+		if (specs[object].found != BY_NAME)
+			arena->files[object] = keep_over_exec(new_spot_file());
+	arena->spot_file = keep_over_exec(new_spot_file());
+	open_mailbox(arena->mailbox);
+	keep_over_exec(arena->mailbox[0]);
+}
+
 static struct ksync *open_object(unsigned int object, int oflags)
 {
 	const struct ksync_attr *attr = &specs[object].attr;
@@ -84,7 +112,11 @@ static struct ksync *open_object(unsigned int object, int oflags)
 	int err;
 
 	name_object(name, specs[object].name);
-	if (attr->type == KSYNC_POOL)
+	if (specs[object].found == BY_FILE)
+		err = open_by_file(&handle, arena->files[object], attr);
+	else if (specs[object].found == BY_ADDRESS)
+		err = open_by_address(&handle, arena->files[object], object, attr);
+	else if (attr->type == KSYNC_POOL)
 		err = ksync_pool_open(&handle, name, oflags, attr, kinds, NR_KINDS);
 	else
 		err = ksync_open(&handle, name, oflags, attr);

@@ -50,6 +50,12 @@ void note_callers(struct snapshot *snapshot)
 	snapshot->began_ns = now_ns();
 }
 
+/* A ticket is shown under its maker's name, but is no call of that thread's. */
+static bool is_call_of(const struct ksync_party *party, pid_t tid)
+{
+	return party->tid == tid && !(party->flags & KSYNC_PARTY_TICKET);
+}
+
 /* Only a thread that was in the same call before and after the query can be matched. */
 void match_callers(struct snapshot *snapshot)
 {
@@ -62,7 +68,7 @@ void match_callers(struct snapshot *snapshot)
 			continue;
 		}
 		for (unsigned int n = snapshot->info.nr_holders; n < snapshot->nr_parties; n++)
-			if (snapshot->parties[n].tid == caller->tid)
+			if (is_call_of(&snapshot->parties[n], caller->tid))
 				caller->party = n;
 	}
 }
@@ -162,13 +168,38 @@ void check_queue(unsigned int object, const struct snapshot *snapshot)
 	}
 }
 
-/* After a grant: no call that was queued before the request, and stayed, may still be waiting. */
-void check_grant(unsigned int object, const struct snapshot *before)
+/* Nothing takes a ticket out of its queue for a while, so none has an excuse. */
+static bool check_tickets_went_first(unsigned int object, const struct snapshot *before,
+				     const struct snapshot *after)
 {
-	struct snapshot after;
 	bool had_rival = false;
 
+	for (unsigned int then = before->info.nr_holders; then < before->nr_parties; then++) {
+		const struct ksync_party *ticket = &before->parties[then];
+
+		if (!(ticket->flags & KSYNC_PARTY_TICKET))
+			continue;
+		for (unsigned int now = after->info.nr_holders; now < after->nr_parties; now++)
+			require(after->parties[now].id != ticket->id,
+				"%s: order broken: thread %d overtook a ticket of process %d",
+				specs[object].name, self->tid, ticket->pid);
+		tally(COUNT_TICKET_RIVALS);
+		had_rival = true;
+	}
+	return had_rival;
+}
+
+/*
+ * After a grant: no call that was queued before the request, and stayed, may still be
+ * waiting. Returns whether there was any.
+ */
+bool check_grant(unsigned int object, const struct snapshot *before)
+{
+	struct snapshot after;
+	bool had_rival;
+
 	take_snapshot(object, 0, &after);
+	had_rival = check_tickets_went_first(object, before, &after);
 	for (unsigned int i = 0; i < NR_THREADS; i++) {
 		const struct caller *then = &before->callers[i], *now = &after.callers[i];
 		const struct record *record = &arena->records[i];
@@ -185,6 +216,7 @@ void check_grant(unsigned int object, const struct snapshot *before)
 	}
 	if (had_rival)
 		tally(COUNT_GRANTS);
+	return had_rival;
 }
 
 /* For a thread that is known to be stopped or frozen: it may be in no queue. */
@@ -199,7 +231,7 @@ void check_absence(const struct record *record, pid_t tid)
 	for (unsigned int i = object - (specs[object].role == ROLE_CONDITION); i <= object; i++) {
 		take_snapshot(i, 0, &snapshot);
 		for (unsigned int n = snapshot.info.nr_holders; n < snapshot.nr_parties; n++)
-			require(snapshot.parties[n].tid != tid,
+			require(!is_call_of(&snapshot.parties[n], tid),
 				"%s: thread %d is halted, and still in the queue", specs[i].name, tid);
 	}
 	tally(COUNT_ABSENCES);

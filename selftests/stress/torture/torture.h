@@ -28,6 +28,8 @@
 #define NR_HOT		8
 #define NR_KINDS	3
 #define PERMITS_AT_ONCE	3
+#define PARTIES_MAX	3
+#define NR_SPOTS	2
 #define SEEN_WINDOW	256
 #define STALL_NS	(30 * NS_PER_S)
 
@@ -41,7 +43,10 @@ enum role {
 	ROLE_CONDITION,
 	ROLE_PERMITS,	/* a plain semaphore */
 	ROLE_BUFFER,
+	ROLE_BARRIER,
 };
+
+enum finder { BY_NAME, BY_FILE, BY_ADDRESS };
 
 struct spec {
 	const char *name;
@@ -49,6 +54,7 @@ struct spec {
 	struct ksync_attr attr;
 	/* A monitor that is also signalled from outside, and revoked. */
 	bool unruly;
+	enum finder found;
 };
 
 /* Amounts, a byte for each kind. Everything but a pool has one kind. */
@@ -80,6 +86,25 @@ enum counter {
 	COUNT_CONDITION_RETURNS,
 	COUNT_SEVERAL_RETURNS,
 	COUNT_ABSENCES,
+	COUNT_TICKET_HOLDS,
+	COUNT_TICKET_GRANTS,
+	COUNT_TICKET_RIVALS,
+	COUNT_TICKET_PERMITS,
+	COUNT_TICKET_TIMEOUTS,
+	COUNT_TICKETS_UNREAD,
+	COUNT_TICKETS_ABANDONED,
+	COUNT_TICKETS_KILLED,
+	COUNT_TICKETS_PASSED,
+	COUNT_TICKETS_FLOCKED,
+	COUNT_TICKET_REPAIRS,
+	COUNT_TICKET_BREAKS,
+	COUNT_TICKET_REVOKES,
+	COUNT_FILE_HOLDS,
+	COUNT_ADDRESS_HOLDS,
+	COUNT_SPOT_VISITS,
+	COUNT_SPOT_MARKS,
+	COUNT_BARRIER_PASSES,
+	COUNT_BARRIER_DEATHS,
 	COUNT_MESSAGES,
 	COUNT_WAKEUPS,
 	COUNT_SIBLING_WAITS,
@@ -122,6 +147,7 @@ struct record {
 	atomic_uint call_object;
 	atomic_uint restarts;		/* how often the SA_RESTART handler has run */
 	atomic_uint settled;		/* how many of its worker's disturbances are behind it */
+	atomic_uint ticketed_object;	/* what it holds as a volunteer */
 	uint32_t last_sent;
 	_Atomic struct hold holds[OBJECTS_MAX];
 	_Atomic enum need needs[OBJECTS_MAX];
@@ -137,6 +163,9 @@ struct shadow {
 	_Atomic uint32_t seen[NR_RECORDS][SEEN_WINDOW];
 	/* Under a monitor's mutex. */
 	atomic_uint entries, wakeups, handed_over_at;
+	/* Of a barrier, since the last audit. An arrival is taken back if it fails. */
+	atomic_uint arrivals, numbers_given[PARTIES_MAX];
+	atomic_bool members[NR_WORKERS];
 };
 
 /* Signals and halts, which take a waiter out of its queue. */
@@ -147,9 +176,18 @@ struct disturbances {
 /* Values of arena->unseating, besides the number of the thread that a doorman has chosen. */
 enum { NO_DOORMAN = -2, DOORMAN_WANTED = -1 };
 
+/* Likewise of arena->volunteer, besides the number of a thread that holds by ticket. */
+enum { NO_VOLUNTEER = -2, VOLUNTEER_WANTED = -1 };
+
 struct arena {
 	uint64_t seed;
 	pid_t supervisor;
+	/* Descriptors that every worker has, also after an exec. */
+	int files[OBJECTS_MAX];		/* of the objects that are not found by name */
+	int spot_file;
+	int mailbox[2];			/* tickets on their way to the supervisor */
+	bool has_flocks;		/* KSYNC_FEATURE_FLOCK */
+	atomic_bool spot_in_use[NR_SPOTS];
 	atomic_uint births;
 	atomic_uint audit;		/* odd while workers must rest */
 	atomic_uint breaks;		/* odd while a wait is being broken */
@@ -159,7 +197,7 @@ struct arena {
 	atomic_uint hot[NR_HOT];
 	atomic_bool doomed[NR_WORKERS];
 	struct disturbances disturbances[NR_WORKERS];
-	atomic_int unseating;
+	atomic_int unseating, volunteer;
 	atomic_bool failed, explained;
 	char failure[512];
 	struct record records[NR_RECORDS];
@@ -221,6 +259,7 @@ struct snapshot {
 };
 
 void name_object(char name[KSYNC_NAME_MAX + 1], const char *suffix);
+void create_files(void);
 void open_objects(int oflags);
 void close_objects(void);
 void replace_descriptor(unsigned int object);
@@ -260,7 +299,7 @@ bool keeps_strict_order(unsigned int object);
 void note_callers(struct snapshot *snapshot);
 void match_callers(struct snapshot *snapshot);
 void check_queue(unsigned int object, const struct snapshot *snapshot);
-void check_grant(unsigned int object, const struct snapshot *before);
+bool check_grant(unsigned int object, const struct snapshot *before);
 void check_absence(const struct record *record, pid_t tid);
 
 /* ledger.c */
@@ -270,6 +309,9 @@ void record_hold(unsigned int object, share_t share, unsigned int epoch);
 void strike_hold(unsigned int object, share_t share);
 unsigned int strike_all(struct record *record);
 void enter(unsigned int object, share_t share, unsigned int epoch, long result);
+void enter_by_ticket(unsigned int object, share_t share, unsigned int epoch, long result,
+		     int ticket);
+void waive_warning(unsigned int object, share_t share);
 void leave(unsigned int object, share_t share);
 
 /* holds.c */
@@ -277,6 +319,25 @@ void use_held(unsigned int object);
 void hold_nested(unsigned int object);
 void release(unsigned int object, share_t share);
 void release_inherited(void);
+
+/* tickets.c */
+bool takes_tickets(unsigned int object);
+int take_ticket(unsigned int object, uint32_t count, const struct terms *terms);
+int await_ticket(unsigned int object, int ticket, const struct terms *terms);
+void hold_by_ticket(unsigned int object, share_t share, uint32_t flags, bool holds_others);
+void withdraw_volunteer(const struct record *record);
+void receive_tickets(void);
+
+/* barriers.c */
+void use_barrier(unsigned int barrier);
+void endanger_barriers(void);
+void check_barriers_broke(unsigned int worker);
+void mend_barriers(void);
+void feed_barrier(unsigned int barrier);
+void disband_barriers(void);
+
+/* spots.c */
+void visit_spot(void);
 
 /* monitor.c */
 void use_monitor(unsigned int mutex, bool nested);
@@ -292,6 +353,7 @@ void audit_flow(unsigned int object, unsigned int value);
 __attribute__((noreturn)) void run_worker(unsigned int worker);
 __attribute__((noreturn)) void resume_worker(unsigned int worker, bool has_process_holds);
 bool is_single_threaded(void);
+bool forked_child_lives(void);
 void live_dangerously(unsigned int object, bool has_process_holds);
 
 /* errands.c */
@@ -327,6 +389,7 @@ void thaw(const struct freezer *freezer, unsigned int worker);
 /* counts.c */
 void print_counts(void);
 const char *find_unexercised(void);
+void aim_at_unexercised(void);
 
 /* audit.c */
 void feed_waiters(void);

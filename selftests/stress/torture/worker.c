@@ -6,6 +6,7 @@
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/file.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -52,6 +53,10 @@ static __attribute__((noreturn)) void work(void)
 		object = pick_object();
 		if (off_fast_path(60))
 			run_errand();
+		else if (off_fast_path(40))
+			visit_spot();
+		else if (specs[object].role == ROLE_BARRIER)
+			use_barrier(object);
 		else if (specs[object].role == ROLE_MONITOR && !one_in(5))
 			use_monitor(object, false);
 		else if (has_holders(object))
@@ -107,6 +112,7 @@ void resume_worker(unsigned int worker, bool has_process_holds)
 		struct record *second = second_thread(worker);
 
 		self->counts[COUNT_ORPHANED] += strike_all(second);
+		withdraw_volunteer(second);
 		release_siblings_monitors();
 		arena->burials++;
 		second->tid = 0;
@@ -141,16 +147,52 @@ static void exit_thread(void)
 	pthread_exit(NULL);
 }
 
+/* Returns a new descriptor of the arena that has a flock(2) lock, or -1. */
+static int lock_arena(int operation)
+{
+	char path[48];
+	int fd;
+
+	snprintf(path, sizeof(path), "/proc/thread-self/fd/%d", arena_fd);
+	fd = MUST(open(path, O_RDONLY | O_CLOEXEC));
+	if (!flock(fd, operation | LOCK_NB))
+		return fd;
+	require(errno == EWOULDBLOCK, "flock: %m");
+	close(fd);
+	return -1;
+}
+
+/*
+ * A child has copies of its parent's other thread's tickets, and may outlive that parent.
+ * So it keeps a shared lock on the arena until it has closed them. Workers must be at rest.
+ */
+bool forked_child_lives(void)
+{
+	int lock = lock_arena(LOCK_EX);
+
+	return lock < 0 || close(lock);
+}
+
+static __attribute__((noreturn)) void release_in_child(unsigned int object, int lock)
+{
+	long result = library_request(handles[object], NULL, KSYNC_IOC_RELEASE,
+				      &(struct ksync_release_args){ 0 });
+
+	close_range(0, lock - 1, 0);
+	close_range(lock + 1, ~0U, 0);
+	_exit(-result);
+}
+
 /* A child has the handle and not the hold. */
 static void fork_and_release(unsigned int object)
 {
+	int lock = MUST(lock_arena(LOCK_SH)), status;
 	pid_t child = fork();
-	int status;
 
 	require(child >= 0, "fork: %m");
 	if (!child)
-		_exit(-library_request(handles[object], NULL, KSYNC_IOC_RELEASE,
-				     &(struct ksync_release_args){ 0 }));
+		release_in_child(object, lock);
+	close(lock);
 	status = reap(child);
 	require(status == EPERM, "%s: a child that released its parent's hold got error %d",
 		specs[object].name, status);
