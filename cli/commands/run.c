@@ -154,7 +154,7 @@ static const char *mismatch(const struct request *request, const struct ksync_at
 {
 	bool is_sem = attr->type == KSYNC_SEM, is_pool = attr->type == KSYNC_POOL;
 
-	if (attr->type == KSYNC_BUFFER || attr->type == KSYNC_COND)
+	if (attr->type == KSYNC_BUFFER || attr->type == KSYNC_COND || attr->type == KSYNC_BARRIER)
 		return "cannot be held; use another name";
 	if (is_sem && !(attr->flags & KSYNC_OWNED))
 		return "would not get its permit back; create it with --owned, or use wait and post";
