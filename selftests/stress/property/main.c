@@ -9,6 +9,8 @@
 #include "model.h"
 
 #define STEPS		150
+/* A step with a ticket is always followed by queries, so it takes longer. */
+#define TICKET_STEPS	80
 #define TIMEOUT_S	3600
 
 static struct object *add(struct world *world, uint32_t type, uint32_t flags)
@@ -189,6 +191,7 @@ FIXTURE_TEARDOWN(property)
 TEST_F_TIMEOUT(property, agrees_with_model, TIMEOUT_S)
 {
 	const unsigned int rounds = strtoul(getenv("ROUNDS") ?: "1", NULL, 10);
+	const unsigned int nr_steps = variant->tickets ? TICKET_STEPS : STEPS;
 	const uint64_t seed = random_seed();
 	unsigned int nr_waits = 0, nr_deadlocks = 0, nr_tickets = 0;
 	struct ksync_version version;
@@ -203,14 +206,14 @@ TEST_F_TIMEOUT(property, agrees_with_model, TIMEOUT_S)
 		seed_dice(seed + ((uint64_t)i << 32));
 		variant->populate(&world);
 		world.process_holds = one_in(5);
-		ASSERT_TRUE(agrees_with_model(&world, STEPS))
+		ASSERT_TRUE(agrees_with_model(&world, nr_steps))
 			TH_LOG("in world %u%s", i, world.process_holds ? ", with process holds" : "");
 		nr_waits += world.nr_waits;
 		nr_deadlocks += world.nr_deadlocks;
 		nr_tickets += world.nr_queued_tickets;
 	}
 	TH_LOG("%u steps, %u waits, %u deadlocks, %u queued tickets",
-	       rounds * variant->nr_worlds * STEPS, nr_waits, nr_deadlocks, nr_tickets);
+	       rounds * variant->nr_worlds * nr_steps, nr_waits, nr_deadlocks, nr_tickets);
 }
 
 KSYNC_TEST_MAIN
