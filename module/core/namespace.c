@@ -114,8 +114,8 @@ static struct ksync_object *find_orphan_in(struct hlist_head *bucket, bool *agai
 	spin_lock(&namespaces_lock);
 	hlist_for_each_entry(ns, bucket, node) {
 		*again |= ksync_namespace_can_empty(&ns->scope);
-		if (namespace_gone(&ns->scope))
-			obj = ksync_scope_any_if_persistent(&ns->scope);
+		if (namespace_gone(&ns->scope) && data_race(ns->scope.nr_persistent))
+			obj = ksync_scope_any(&ns->scope);
 		if (obj)
 			break;
 	}

@@ -67,13 +67,13 @@ struct ksync_object *ksync_scope_find(struct ksync_scope *scope, const char *key
 	return obj;
 }
 
-/* One of the scope's objects, with a reference; or NULL once none of them is persistent. */
-struct ksync_object *ksync_scope_any_if_persistent(struct ksync_scope *scope)
+/* One of the scope's objects, with a reference; or NULL. */
+struct ksync_object *ksync_scope_any(struct ksync_scope *scope)
 {
 	struct ksync_object *obj = NULL;
 
 	spin_lock(&scope->lock);
-	if (scope->nr_persistent)
+	if (scope->objects.rb_node)
 		obj = ksync_object_get(named(scope->objects.rb_node));
 	spin_unlock(&scope->lock);
 	return obj;

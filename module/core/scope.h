@@ -48,7 +48,7 @@ void ksync_scope_init(struct ksync_scope *scope, const struct ksync_scope_ops *o
 void ksync_scope_put(struct ksync_scope *scope);
 
 struct ksync_object *ksync_scope_find(struct ksync_scope *scope, const char *key);
-struct ksync_object *ksync_scope_any_if_persistent(struct ksync_scope *scope);
+struct ksync_object *ksync_scope_any(struct ksync_scope *scope);
 int ksync_name_add(struct ksync_object *obj);
 bool ksync_name_remove(struct ksync_object *obj);
 

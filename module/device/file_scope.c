@@ -36,6 +36,7 @@ struct visitor {
  * @ino: its inode's number,
  * @generation: and its generation
  * @visitors: the latest first, one for each user and pid namespace; under the scope's lock
+ * @unlink: unlinks its objects once the file is gone; has a reference to @scope
  * @unwatch: ends @watch
  * @watch: pins @inode. Its last reference frees this struct.
  */
@@ -48,6 +49,7 @@ struct file_scope {
 	u64 ino;
 	u32 generation;
 	struct visitor visitors[MAX_VISITORS];
+	struct work_struct unlink;
 	struct work_struct unwatch;
 	struct fsnotify_mark watch;
 };
@@ -62,13 +64,32 @@ static bool file_gone(const struct ksync_scope *scope)
 	return !READ_ONCE(container_of(scope, struct file_scope, scope)->inode);
 }
 
+/* An object that was kept only for those who might still find it learns that nobody can. */
+static void unlink_objects(struct work_struct *work)
+{
+	struct file_scope *file = container_of(work, struct file_scope, unlink);
+	struct ksync_object *obj;
+
+	while ((obj = ksync_scope_any(&file->scope))) {
+		ksync_name_unlink(obj);
+		ksync_object_put(obj);
+		cond_resched();
+	}
+	ksync_scope_put(&file->scope);
+}
+
 static void forget(struct file_scope *file)
 {
 	lockdep_assert_held(&files_lock);
+	if (!file->inode)
+		return;
 	if (!RB_EMPTY_NODE(&file->node))
 		rb_erase(&file->node, &files);
-	RB_CLEAR_NODE(&file->node);
 	WRITE_ONCE(file->inode, NULL);
+	if (refcount_inc_not_zero(&file->scope.refs)) {
+		INIT_WORK(&file->unlink, unlink_objects);
+		queue_work(ksync_slow_wq, &file->unlink);
+	}
 }
 
 /*
@@ -144,8 +165,9 @@ static void watch_ended(struct fsnotify_mark *watch, struct fsnotify_group *grou
 	/*
 	 * A file with hard links counts as deleted once one of its names is both removed and
 	 * closed, though it may be open by another. Its users must still find one object.
+	 * Newer kernels also call us at an unmount while the dentries are still there.
 	 */
-	if (file->inode && !hlist_empty(&file->inode->i_dentry)) {
+	if (file->inode && !file->inode->i_nlink && !hlist_empty(&file->inode->i_dentry)) {
 		file->unpinned = true;
 		file->sb = file->inode->i_sb;
 		file->ino = file->inode->i_ino;
