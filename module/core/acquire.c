@@ -154,6 +154,8 @@ int ksync_repaired(struct ksync_object *obj)
 		return -EOPNOTSUPP;
 
 	ksync_object_lock(obj);
+	/* A death that the caller has seen, and repaired, must not set the mark again afterwards. */
+	ksync_holds_end_dead(obj);
 	hold = ksync_caller_hold(obj);
 	err = PTR_ERR_OR_ZERO(hold) ?: ksync_hold_repaired(hold);
 	ksync_object_unlock(obj);

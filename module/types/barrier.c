@@ -147,6 +147,18 @@ static int check_round(struct barrier *barrier, const struct ksync_wait *wait)
 }
 
 /*
+ * A call that the program repeats after -EINTR is a new one, and joins the present round.
+ * With the place that it had in an earlier round, its own restart would fail check_round().
+ */
+static void drop_stale_place(struct barrier *barrier, struct ksync_wait *wait)
+{
+	if (wait->arrival > max(barrier->broken_after, barrier->reset_after))
+		return;
+	wait->flags &= ~KSYNC_RETURNING;
+	wait->arrival = U64_MAX;
+}
+
+/*
  * Whether the round lacks only the caller. A waiter that is about to die or stop does
  * not count: if it has been killed, the round is to fail. If it lives, its restarted
  * call arrives again, in its old place.
@@ -203,6 +215,7 @@ static int arrive(struct ksync_waiter *waiter)
 	err = check_round(barrier_of(obj), wait);
 	if (err)
 		return err;
+	drop_stale_place(barrier_of(obj), wait);
 	member = ksync_hold_get(obj, wait->thread, true);
 	if (IS_ERR(member))
 		return PTR_ERR(member);

@@ -27,6 +27,11 @@ static long op_leave(const struct call *call)
 	return ksync_barrier_leave(call->obj);
 }
 
+static long op_reset(const struct call *call)
+{
+	return ksync_barrier_reset(call->obj);
+}
+
 static bool is_broken(struct ksync *barrier)
 {
 	return info_of(barrier).state & KSYNC_STATE_ABANDONED;
@@ -211,19 +216,30 @@ TEST(members_keep_a_barrier_only_while_it_can_be_found)
 	EXPECT_FALSE(is_visible(named_id));
 }
 
+/* Each object counts as one. */
+static long module_users(void)
+{
+	return strtol(read_text("/sys/module/ksync/refcnt"), NULL, 10);
+}
+
 TEST(barrier_at_an_address_goes_with_its_memory)
 {
 	void *memory = shared_alloc(1);
 	struct ksync *barrier;
+	long nr_users;
 	uint64_t id;
 
+	SKIP_UNLESS_GUEST();
 	ASSERT_EQ(0, ksync_open_address(&barrier, memory, ATTR(.type = KSYNC_BARRIER, .value = 1)));
 	ASSERT_EQ(0, ksync_barrier_wait(barrier, NULL));
 	id = info_of(barrier).id;
 	ksync_close(barrier);
 	EXPECT_TRUE(is_visible(id));
+	nr_users = module_users();
 	MUST(munmap(memory, 1));
-	EXPECT_TRUE(EVENTUALLY(!is_visible(id)));
+	/* A query would lock the object, and that alone would end it. */
+	EXPECT_TRUE(EVENTUALLY(module_users() < nr_users));
+	EXPECT_FALSE(is_visible(id));
 }
 
 TEST(misuse)
@@ -361,6 +377,32 @@ TEST_F(away, waiter_keeps_its_number_or_hears_what_became_of_its_round)
 		disturbance->end(actor);
 		EXPECT_EQ(broke ? -EOWNERDEAD : -ECANCELED, actor_result(actor));
 	}
+}
+
+static long op_arrive_until_served(const struct call *call)
+{
+	long ret;
+
+	while ((ret = op_arrive(call)) == -EINTR)
+		MUST(ASK(call->arg, op_reset, call->obj));
+	return ret;
+}
+
+TEST_F(away, waiter_does_not_hear_of_a_reset_before_its_call)
+{
+	struct actor *actor = self->actor, *other = actor_thread();
+	struct ksync *barrier = self->barrier;
+
+	ASSERT_TRUE(BLOCKS(actor, op_arrive_until_served, barrier, .arg = actor_process()));
+	actor_signal(actor, SIG_INTERRUPT);
+	ASSERT_TRUE(EVENTUALLY(actor->signals == 1));
+	ASSERT_TRUE(actor_queued(actor, barrier));
+	variant->disturbance->begin(actor);
+	variant->disturbance->end(actor);
+	ASSERT_TRUE(actor_queued(actor, barrier));
+	ASSERT_TRUE(BLOCKS(other, op_arrive, barrier));
+	EXPECT_EQ(2, ksync_barrier_wait(barrier, NULL));
+	EXPECT_EQ(0, actor_result(actor));
 }
 
 #define PARTIES	3
