@@ -13,6 +13,7 @@
 
 static FILE *pid_file;
 static pid_t *daemon_pid;
+static int *verdict;
 
 /* Returns 0; KSYNC_ABANDONED if the last instance crashed; or -EAGAIN if it is running. */
 static int start_daemon(void)
@@ -45,14 +46,18 @@ static int start_daemon(void)
 static int launch(void)
 {
 	const pid_t launcher = fork();
-	int status, result;
+	int status = -1;
 
-	if (!launcher)
-		_exit(start_daemon());
-	check(launcher > 0 && waitpid(launcher, &status, 0) == launcher);
-	result = (signed char)WEXITSTATUS(status);
-	say("%s", result < 0 ? "refused: one is running" : result ? "started, after a crash" : "started");
-	return result;
+	if (!launcher) {
+		*verdict = start_daemon();
+		_exit(0);
+	}
+	check(launcher > 0 && waitpid(launcher, &status, 0) == launcher && !status);
+	if (*verdict < 0)
+		say("refused: one is running");
+	else
+		say("started%s", *verdict ? ", after a crash" : "");
+	return *verdict;
 }
 
 static void crash(void)
@@ -65,6 +70,7 @@ static void one_at_a_time(void)
 {
 	pid_file = tmpfile();
 	daemon_pid = shared_memory(sizeof(*daemon_pid));
+	verdict = shared_memory(sizeof(*verdict));
 	/* So that the scene can wait for a daemon, whose own parent has gone. */
 	check(pid_file && !prctl(PR_SET_CHILD_SUBREAPER, 1));
 

@@ -14,7 +14,7 @@ static char *map(int protection, int flags, int fd, size_t nr_pages, size_t firs
 			    fd, first_page * PAGE);
 
 	if (memory == MAP_FAILED)
-		die("cannot map");
+		die("mmap");
 	return memory;
 }
 
