@@ -76,6 +76,8 @@ const struct keyword state_words[] = {
 const struct keyword party_flag_words[] = {
 	{ "process", KSYNC_PARTY_PROCESS },
 	{ "ticket", KSYNC_PARTY_TICKET },
+	{ "flock", KSYNC_PARTY_FLOCK },
+	{ "maker-stopped", KSYNC_PARTY_MAKER_STOPPED },
 	{ "all", KSYNC_PARTY_ALL },
 	{ "any", KSYNC_PARTY_ANY },
 	{ "unsafe", KSYNC_PARTY_UNSAFE },

@@ -43,7 +43,6 @@ bool read_proc_stat(pid_t pid, struct proc_stat *stat)
 
 	if (valid) {
 		snprintf(stat->comm, sizeof(stat->comm), "%.*s", (int)(end - start - 1), start + 1);
-		stat->state = end[2];
 		stat->parent = (pid_t)strtol(end + 3, &end, 10);
 		end += strcspn(end + 1, " ") + 1;
 		stat->session = (pid_t)strtol(end, NULL, 10);

@@ -7,7 +7,6 @@
 
 struct proc_stat {
 	char comm[16];
-	char state;
 	pid_t parent;		/* 0 outside this pid namespace */
 	pid_t session;
 };

@@ -44,7 +44,7 @@ struct queue_view {
 	bool granted;		/* this process has it */
 	bool foreign_holder;	/* a user of the library has it, and excludes us without a flock */
 	bool ancestor_reads;	/* seen here even if /proc hides it, as across sudo */
-	bool all_stopped;	/* only stopped flock commands are ahead */
+	bool all_stopped;	/* only stopped or frozen flock commands are ahead */
 };
 
 /* Cron mails whatever a job prints, and the lock works all the same, so this is quiet. */
@@ -58,12 +58,15 @@ static int lock_without_queue(const struct flock_request *request, int why)
 
 static int open_object(struct turn *turn)
 {
-	const struct ksync_attr rwlock = { .type = KSYNC_RWLOCK };
-	int error = ksync_open_file(&turn->obj, turn->request->fd, &rwlock);
+	/* What to make, and then whatever a program has made. */
+	static const struct ksync_attr attrs[] = {
+		{ .type = KSYNC_RWLOCK }, { 0 }, { .flags = KSYNC_MAPPED }
+	};
+	int error = -EPROTOTYPE;
 	uint32_t type;
 
-	if (error == -EPROTOTYPE)
-		error = ksync_open_file(&turn->obj, turn->request->fd, NULL);
+	for (size_t i = 0; i < ARRAY_SIZE(attrs) && error == -EPROTOTYPE; i++)
+		error = ksync_open_file(&turn->obj, turn->request->fd, &attrs[i]);
 	if (error)
 		return error;
 	/* At a mutex or a spinlock that some program has made, readers too take turns. */
@@ -73,18 +76,12 @@ static int open_object(struct turn *turn)
 	return type == KSYNC_RWLOCK || type == KSYNC_MUTEX || type == KSYNC_SPINLOCK ? 0 : -EPROTOTYPE;
 }
 
-static bool is_flock_command(const struct ksync_party *party)
+/* A ticket of this command that is queued, or whose turn it is to call flock(2). */
+static bool is_turn(const struct ksync_party *party)
 {
-	return (party->flags & KSYNC_PARTY_TICKET) &&
+	return (party->flags & KSYNC_PARTY_TICKET) && !(party->flags & KSYNC_PARTY_FLOCK) &&
 	       (!strncmp(party->comm, "ksync", sizeof(party->comm)) ||
 		!strncmp(party->comm, "flock", sizeof(party->comm)));
-}
-
-static bool is_stopped(pid_t pid)
-{
-	struct proc_stat stat;
-
-	return read_proc_stat(pid, &stat) && (stat.state == 'T' || stat.state == 't');
 }
 
 static struct queue_view view_queue(const struct turn *turn)
@@ -100,17 +97,16 @@ static struct queue_view view_queue(const struct turn *turn)
 	for_each(party, parties, info.nr_holders + info.nr_waiters) {
 		bool holds = !(party->flags & KSYNC_PARTY_WAITING);
 
-		if (party->pid == self && is_flock_command(party)) {
-			/* Look on past a hold: it may be that of an outer "flock -F". */
+		if (party->pid == self && is_turn(party)) {
 			view.granted = holds;
 			if (!holds)
 				break;
 		}
-		if (holds && !is_flock_command(party))
+		if (holds && !is_turn(party) && !(party->flags & KSYNC_PARTY_FLOCK))
 			view.foreign_holder |= !turn->flags || party->what != KSYNC_WHAT_SHARED;
 		if (holds && turn->flags && party->what == KSYNC_WHAT_SHARED && !view.ancestor_reads)
 			view.ancestor_reads = is_ancestor(party->pid);
-		view.all_stopped = view.all_stopped && is_flock_command(party) && is_stopped(party->pid);
+		view.all_stopped &= is_turn(party) && (party->flags & KSYNC_PARTY_MAKER_STOPPED);
 	}
 	free(parties);
 	return view;
@@ -141,9 +137,12 @@ static int look_around(const struct turn *turn)
 	struct queue_view view;
 	enum cycle cycle;
 
+	/* Without /proc, a waiter cannot tell whether it is queued behind itself. */
+	if (!proc_is_usable())
+		return view_queue(turn).foreign_holder ? -EAGAIN : lock_unordered(request);
 	/* Another process that shares the description may have locked it meanwhile. */
 	if (!request->command && own_lock_mode(request->fd))
-		return try_lock(request);
+		return try_out_of_turn(turn);
 	cycle = suspect_cycle();
 	if (cycle == CYCLE_BY_LOCKS && !request->deadline_ns && report_flock_deadlock())
 		return -EDEADLK;
@@ -224,18 +223,33 @@ static int wait_in_turn(struct turn *turn)
 	return error;
 }
 
+/*
+ * A description that has a lock must not queue behind itself. Only an upgrade can fail, and
+ * as under flock(2) it has then lost its shared lock.
+ */
+static int lock_again(struct turn *turn)
+{
+	const struct flock_request *request = turn->request;
+	bool upgrade = request->mode == LOCK_EX && own_lock_mode(request->fd) == LOCK_SH;
+	int error = try_lock(request);
+
+	if (error || !upgrade)
+		return error;
+	try_ticket(turn);
+	if (turn->granted || !view_queue(turn).foreign_holder)
+		return 0;
+	flock(request->fd, LOCK_UN);
+	return -EAGAIN;
+}
+
 static int take_lock(struct turn *turn)
 {
 	const struct flock_request *request = turn->request;
 	const struct timespec deadline = timespec_of(request->deadline_ns);
 	int error;
 
-	/*
-	 * A description that has a lock must not queue behind itself. Only an upgrade can fail
-	 * here, and flock(2) has then dropped the shared lock.
-	 */
 	if (!request->command && own_lock_mode(request->fd)) {
-		error = try_lock(request);
+		error = lock_again(turn);
 		if (error != -EAGAIN || request->nonblock)
 			return error;
 	}
@@ -249,9 +263,6 @@ static int take_lock(struct turn *turn)
 	} else if (request->nonblock) {
 		return try_out_of_turn(turn);
 	}
-	/* Without /proc, a waiter cannot tell whether it would be queueing behind itself. */
-	if (!proc_is_usable())
-		return lock_unordered(request);
 	if (!turn->granted)
 		turn->ticket = ksync_ticket(turn->obj, 1, turn->flags,
 					    request->deadline_ns ? &deadline : NULL);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Fills in struct ksync_party. The object's lock keeps the hold or the waiter still. */
 
+#include <linux/cgroup.h>
 #include <linux/cred.h>
 
 #include "core/party.h"
@@ -24,6 +25,20 @@ kuid_t ksync_owner_identify(const struct ksync_owner *owner, char comm[TASK_COMM
 	return uid;
 }
 
+/* By a signal, a debugger, or the freezer of cgroup v2 or v1. */
+static bool is_stopped(struct task_struct *task)
+{
+	return task_is_stopped_or_traced(task) || cgroup_task_frozen(task) ||
+	       (READ_ONCE(task->__state) & TASK_FROZEN);
+}
+
+static u32 ticket_flags(const struct ksync_owner *ticket)
+{
+	if (ticket->key)
+		return KSYNC_PARTY_TICKET | KSYNC_PARTY_FLOCK;
+	return KSYNC_PARTY_TICKET | (is_stopped(ticket->task) ? KSYNC_PARTY_MAKER_STOPPED : 0);
+}
+
 static void describe_owner(struct ksync_party *party, const struct ksync_owner *owner,
 			   const struct ksync_hold *hold, struct pid_namespace *viewer)
 {
@@ -37,7 +52,7 @@ static void describe_owner(struct ksync_party *party, const struct ksync_owner *
 	if (hold && ksync_is_process(hold->owner))
 		party->flags |= KSYNC_PARTY_PROCESS;
 	if (owner->ticket)
-		party->flags |= KSYNC_PARTY_TICKET;
+		party->flags |= ticket_flags(owner);
 }
 
 void ksync_party_of_holder(struct ksync_party *party, const struct ksync_hold *hold,

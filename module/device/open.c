@@ -98,7 +98,8 @@ static bool may_admit_more(const struct ksync_object *obj, const struct ksync_at
 	if (uid_eq(creator, ksync_quota_uid()) || uid_eq(creator, GLOBAL_ROOT_UID))
 		return false;
 	if (!attr->type)
-		return obj->attr.type != KSYNC_MUTEX && obj->attr.type != KSYNC_RWLOCK;
+		return obj->attr.type != KSYNC_MUTEX && obj->attr.type != KSYNC_RWLOCK &&
+		       obj->attr.type != KSYNC_SPINLOCK;
 	return !attr->value && obj->attr.value > (attr->flags & KSYNC_OWNED ? attr->max ?: 1 : 0);
 }
 
@@ -112,7 +113,7 @@ static int check_existing(const struct ksync_object *obj, const struct open_requ
 		return -EEXIST;
 	if (!may_open || (creating && !request->by_file && !would_admit_owner(obj, attr)))
 		return -EACCES;
-	if (request->by_readers && may_admit_more(obj, attr))
+	if (creating && request->by_readers && may_admit_more(obj, attr))
 		return -EPROTOTYPE;
 	return ksync_attr_matches(obj, attr, request->kinds, creating) ? 0 : -EPROTOTYPE;
 }

@@ -24,7 +24,8 @@ static const char *const state_names[] = {
 };
 
 static const char *const party_names[] = {
-	"process", "deadlocked", "all", "any", "unsafe", "ticket", "timed", NULL
+	"process", "deadlocked", "all", "any", "unsafe", "ticket", "timed", "flock", "maker-stopped",
+	NULL
 };
 
 static void put_bits(struct seq_file *m, u32 bits, const char *const *names, const char *first,

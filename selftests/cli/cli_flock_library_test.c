@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* "ksync flock" on a file whose object a program uses through the library. */
+#include <sched.h>
 #include <sys/mman.h>
+#include <sys/mount.h>
 #include <sys/wait.h>
 #include <sysexits.h>
 
@@ -52,6 +54,79 @@ TEST(a_mutex_keeps_it_out_and_is_kept_out)
 	close(file);
 	EXPECT_EQ(0, ksync_lock(mutex, NULL));
 	ksync_close(mutex);
+}
+
+TEST(a_reader_keeps_an_upgrade_out)
+{
+	const int file = MUST(memfd_create("lock", MFD_CLOEXEC));
+	struct ksync *rwlock;
+	pid_t child;
+
+	ASSERT_EQ(0, ksync_open_file(&rwlock, file, ATTR(.type = KSYNC_RWLOCK)));
+	ASSERT_EQ(0, ksync_acquire(rwlock, 1, KSYNC_SHARED, NULL));
+	ASSERT_EQ(0, exit_status(start_flock(file, "-s")));
+	EXPECT_EQ(1, exit_status(start_flock(file, "-xn")));
+
+	ASSERT_EQ(0, exit_status(start_flock(file, "-s")));
+	child = start_flock(file, "-x");
+	ASSERT_TRUE(await_waiters(rwlock, 1));
+	ASSERT_EQ(0, ksync_unlock(rwlock));
+	EXPECT_EQ(0, exit_status(child));
+}
+
+static long op_open_and_lock(const struct call *call)
+{
+	struct ksync *lock;
+
+	return ksync_open_file(&lock, call->n, call->arg) ?: ksync_lock(lock, NULL);
+}
+
+TEST(any_lock_of_any_user_keeps_it_out)
+{
+	static struct ksync_attr attrs[] = {
+		{ .type = KSYNC_SPINLOCK },
+		{ .type = KSYNC_MUTEX, .flags = KSYNC_MAPPED },
+		{ .type = KSYNC_RWLOCK, .flags = KSYNC_MAPPED },
+	};
+
+	SKIP_UNLESS_ROOT();
+	for (size_t i = 0; i < ARRAY_SIZE(attrs); i++) {
+		const int file = MUST(memfd_create("lock", MFD_CLOEXEC));
+		struct actor *holder = actor_process();
+
+		ASSERT_EQ(0, ASK(holder, op_become, NULL, .n = ALICE));
+		ASSERT_EQ(0, ASK(holder, op_open_and_lock, NULL, .n = file, .arg = &attrs[i]));
+		EXPECT_EQ(1, exit_status(start_flock(file, "-n")));
+	}
+}
+
+TEST(a_mutex_keeps_it_out_without_proc)
+{
+	const int file = MUST(memfd_create("lock", MFD_CLOEXEC));
+	struct ksync *mutex;
+	pid_t child;
+
+	SKIP_UNLESS_ROOT();
+	ASSERT_EQ(0, unshare(CLONE_NEWNS));
+	ASSERT_EQ(0, mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL));
+	ASSERT_EQ(0, mount("none", "/proc", "tmpfs", 0, NULL));
+	ASSERT_EQ(0, ksync_open_file(&mutex, file, NULL));
+	ASSERT_EQ(0, ksync_lock(mutex, NULL));
+	child = start_flock(file, "-x");
+	ASSERT_TRUE(await_waiters(mutex, 1));
+	ASSERT_EQ(0, ksync_unlock(mutex));
+	EXPECT_EQ(0, exit_status(child));
+}
+
+TEST(a_command_run_without_a_fork_is_not_taken_for_a_program_of_the_library)
+{
+	const int file = MUST(memfd_create("lock", 0));
+	const char *path = format("/proc/self/fd/%d", file);
+	struct ksync *mutex;
+
+	ASSERT_EQ(0, ksync_open_file(&mutex, file, NULL));
+	EXPECT_EQ(0, system(format("ksync flock -F -s %s sh -c 'ksync flock -ns %s true; exit $?'",
+				   path, path)));
 }
 
 KSYNC_TEST_MAIN

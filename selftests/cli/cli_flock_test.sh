@@ -134,6 +134,37 @@ test_a_stopped_waiter_is_passed() {
 	ends $stopped 0
 }
 
+test_a_frozen_waiter_is_passed() {
+	local group=/sys/fs/cgroup/ksync-flock-$$
+
+	mkdir "$group" 2>/dev/null || skip "needs cgroup v2"
+	exec 8>f
+	ksync flock 8
+	queue f 1 ksync flock f true
+	frozen=$!
+	echo $frozen >"$group/cgroup.procs"
+	echo 1 >"$group/cgroup.freeze"
+	queue f 2 ksync flock f true
+	exec 8>&-
+	ends $! 0
+	echo 0 >"$group/cgroup.freeze"
+	ends $frozen 0
+	ok rmdir "$group"
+}
+
+test_a_stopped_waiter_is_passed_from_another_pid_namespace() {
+	exec 8>f
+	ksync flock 8
+	queue f 1 ksync flock f true
+	stopped=$!
+	kill -STOP $stopped
+	queue f 2 unshare --pid --fork --kill-child --mount-proc ksync flock f true
+	exec 8>&-
+	ends $! 0
+	kill -CONT $stopped
+	ends $stopped 0
+}
+
 test_waiting_for_oneself_is_a_deadlock() {
 	refused 75 "wants \"$PWD/f\" (exclusive), held by" ksync flock f ksync flock f true
 	refused 75 'waits for its child' ksync flock -o f sh -c 'ksync flock -s f true; exit $?'

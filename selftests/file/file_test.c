@@ -145,8 +145,9 @@ TEST_F(file, excludes_two_users_in_two_containers)
 TEST_F(file, is_managed_by_its_owner_and_not_by_who_came_first)
 {
 	struct actor *alice = actor_process();
+	const long id = ASK(alice, op_enter_container, NULL, .n = ALICE, .flags = 1);
 
-	if (ASK(alice, op_enter_container, NULL, .n = ALICE, .flags = 1) < 0)
+	if (id < 0)
 		SKIP(return, "needs unprivileged user namespaces");
 	own_lock = open_path("a");
 	ASSERT_EQ(0, ksync_lock(own_lock, NULL));
@@ -164,6 +165,7 @@ TEST_F(file, is_not_taken_for_a_lock_if_a_stranger_made_it_a_semaphore)
 	EXPECT_EQ(-EPROTOTYPE, open_path_with(&obj, "a", NULL));
 	EXPECT_EQ(-EPROTOTYPE, open_path_with(&obj, "a", ATTR(.type = KSYNC_SEM, .flags = KSYNC_OWNED)));
 	EXPECT_EQ(0, open_path_with(&obj, "a", &wide));
+	EXPECT_EQ(0, system("ksync show /mnt/a | grep -q 100"));
 }
 
 /* The file's only user is killed with it locked, and the object goes. */

@@ -2,6 +2,7 @@
 /* A ticket's life: its place in the queue, its result, and the ways in which it ends. */
 #include <sys/socket.h>
 
+#include "disturb.h"
 #include "ticket.h"
 
 FIXTURE(ticket) {
@@ -242,6 +243,39 @@ TEST(it_causes_no_deadlock_and_keeps_no_rank)
 	EXPECT_TRUE(BLOCKS(crosser, op_acquire, high));
 	EXPECT_EQ(KSYNC_PARTY_TICKET | KSYNC_PARTY_WAITING, party_at(other, 1).flags);
 	EXPECT_EQ(-EAGAIN, ksync_ticket_result(ticket));
+}
+
+FIXTURE(maker) {};
+
+FIXTURE_VARIANT(maker) {
+	const struct disturbance *disturbance;
+};
+
+FOR_EACH_DISTURBANCE(ADD_VARIANT, maker);
+
+FIXTURE_SETUP(maker) {}
+FIXTURE_TEARDOWN(maker) {}
+
+static long op_take_ticket_and_wait(const struct call *call)
+{
+	take_ticket(call->obj, 0);
+	return op_acquire(call);
+}
+
+TEST_F(maker, is_listed_as_stopped_while_it_cannot_run)
+{
+	const struct disturbance *disturbance = variant->disturbance;
+	const uint32_t stopped = disturbance == &by_handler ? 0 : KSYNC_PARTY_MAKER_STOPPED;
+	struct ksync *lock = NEW_OBJECT(KSYNC_MUTEX);
+	struct actor *maker = actor_process();
+
+	PREPARE_OR_SKIP(disturbance, maker);
+	ASSERT_TRUE(BLOCKS(maker, op_take_ticket_and_wait, lock));
+	EXPECT_EQ(KSYNC_PARTY_TICKET, party_at(lock, 0).flags);
+	disturbance->begin(maker);
+	EXPECT_TRUE(EVENTUALLY(party_at(lock, 0).flags == (KSYNC_PARTY_TICKET | stopped)));
+	disturbance->end(maker);
+	EXPECT_TRUE(EVENTUALLY(party_at(lock, 0).flags == KSYNC_PARTY_TICKET));
 }
 
 TEST(a_cycle_of_threads_is_found_behind_it)

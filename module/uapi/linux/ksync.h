@@ -597,6 +597,8 @@ struct ksync_info {
 #define KSYNC_PARTY_UNSAFE	(1U << 5) /* pool: available, but not safe */
 #define KSYNC_PARTY_TICKET	(1U << 6) /* a ticket, shown with its maker's pid */
 #define KSYNC_PARTY_TIMED	(1U << 7) /* a waiter that has a deadline */
+#define KSYNC_PARTY_FLOCK	(1U << 8) /* a ticket whose hold has passed to a flock */
+#define KSYNC_PARTY_MAKER_STOPPED (1U << 9) /* another ticket, whose maker is stopped or frozen */
 
 /**
  * struct ksync_party - a holder or a waiter
