@@ -101,11 +101,11 @@ TEST_F(loop, io_uring)
 	};
 	*(atomic_uint *)(queues + params.sq_off.tail) = 1;
 	ASSERT_EQ(1, syscall(__NR_io_uring_enter, ring, 1, 0, 0, NULL, 0));
-	EXPECT_EQ(0, *nr_completed);
+	EXPECT_EQ(0, atomic_load(nr_completed));
 
 	START(self->holder, op_release_once_asleep, self->lock);
 	ASSERT_EQ(0, syscall(__NR_io_uring_enter, ring, 0, 1, IORING_ENTER_GETEVENTS, NULL, 0));
-	EXPECT_EQ(1, *nr_completed);
+	EXPECT_EQ(1, atomic_load(nr_completed));
 	EXPECT_EQ(POLLIN, ((struct io_uring_cqe *)(queues + params.cq_off.cqes))->res & POLLIN);
 	EXPECT_EQ(0, ksync_ticket_result(self->ticket));
 }
