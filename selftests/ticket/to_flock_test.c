@@ -74,4 +74,18 @@ TEST_F(bound, takes_one_granted_ticket)
 	EXPECT_EQ(0, ksync_ticket_release(second));
 }
 
+TEST(a_shared_hold_is_listed_as_a_flock_and_ends_with_it)
+{
+	struct ksync *lock = NEW_OBJECT(KSYNC_RWLOCK);
+	const int fd = MUST(memfd_create("lock", 0));
+
+	ASSERT_EQ(0, flock(fd, LOCK_SH));
+	ASSERT_EQ(0, ksync_ticket_to_flock(take_ticket(lock, KSYNC_SHARED), fd));
+	ASSERT_EQ(0, flock(fd, LOCK_SH));
+	EXPECT_EQ(KSYNC_PARTY_TICKET | KSYNC_PARTY_FLOCK, party_at(lock, 0).flags);
+	EXPECT_EQ(-EAGAIN, ksync_trylock(lock));
+	ASSERT_EQ(0, flock(fd, LOCK_UN));
+	EXPECT_EQ(0, ksync_trylock(lock));
+}
+
 KSYNC_TEST_MAIN
