@@ -45,7 +45,7 @@ Run in a QEMU guest; missing packages are installed first
   fuzz         bad calls: SEED, CALLS, KERNEL
   load-cycles  load, use and unload the module CYCLES times
   coverage     the share of the module's lines that the tests run
-  bench        the benchmarks: KERNEL, ARGS
+  bench        the benchmarks: KERNEL, ARGS; ARGS=--native needs no guest
 Check
   lint         style, warnings, static checks, and the direction of calls
   verify       the Spin models

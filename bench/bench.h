@@ -31,6 +31,8 @@ struct contender {
 	bool no_detection;
 };
 
+#define WITH(name, work, ...)	{ .label = (name), .workload = &(work), __VA_ARGS__ }
+
 struct queue_shape {
 	unsigned int msg_size;
 	unsigned int depth;
@@ -48,32 +50,6 @@ struct row {
 	struct contender contenders[MAX_CONTENDERS];
 };
 
-enum table_kind {
-	TABLE_RATIOS,
-	TABLE_SURVEY,			/* contenders side by side, with no ratio */
-	TABLE_BYTES,
-};
-
-struct table {
-	const char *name;
-	const char *title;
-	enum table_kind kind;
-	unsigned int rounds;
-	bool waits;			/* contended rows get a pass that times each call */
-	const struct row *rows;
-	unsigned int nr_rows;
-};
-
-extern const struct table tables[];
-extern const unsigned int nr_tables;
-
-struct options {
-	unsigned int rounds;		/* 0: each table's own */
-	unsigned int duration_ms;
-	bool pin;
-	bool no_waits;
-};
-
 enum metric {
 	METRIC_COST,			/* nanoseconds an operation, or bytes an object */
 	METRIC_LEAST_TURNS,		/* of one process, over an even share */
@@ -88,6 +64,36 @@ enum metric {
 struct sample {
 	double metrics[NR_METRICS];
 };
+
+struct options {
+	unsigned int rounds;		/* 0: each table's own */
+	unsigned int duration_ms;
+	bool pin;
+	bool no_waits;
+};
+
+enum table_kind {
+	TABLE_RATIOS,
+	TABLE_SURVEY,			/* contenders side by side, with no ratio */
+	TABLE_BYTES,
+};
+
+struct table {
+	const char *name;
+	const char *title;
+	enum table_kind kind;
+	struct sample (*measure)(const struct row *row, const struct contender *contender,
+				 const struct options *options);
+	unsigned int rounds;
+	bool waits;			/* contended rows get a pass that times each call */
+	const struct row *rows;
+	unsigned int nr_rows;
+};
+
+#define ROWS(array)	.rows = (array), .nr_rows = ARRAY_SIZE(array)
+
+extern const struct table tables[];
+extern const unsigned int nr_tables;
 
 struct waits {
 	uint64_t count;
@@ -114,8 +120,5 @@ struct sample measure_speed(const struct row *row, const struct contender *conte
 			    const struct options *options);
 struct waits measure_waits(const struct row *row, const struct contender *contender,
 			   const struct options *options);
-
-/* scale.c */
-struct sample measure_memory(const struct contender *contender);
 
 #endif

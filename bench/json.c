@@ -9,6 +9,7 @@
 #include <json-c/json.h>
 
 #include "machine.h"
+#include "platform.h"
 #include "report.h"
 
 static const char *const metric_keys[NR_METRICS] = {
@@ -146,6 +147,7 @@ json_object *report_create(const struct options *options)
 	add_cpu_model(report);
 	set(report, "duration_ms", json_object_new_uint64(options->duration_ms));
 	set(report, "pinned", json_object_new_boolean(options->pin));
+	set(report, "stand_in", json_object_new_boolean(platform.stand_in));
 	set(report, "rows", json_object_new_array());
 	return report;
 }

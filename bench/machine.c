@@ -1,39 +1,27 @@
 // SPDX-License-Identifier: MIT
-#include <sched.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include "machine.h"
+#include "platform.h"
 
-#define DETECTION_PARAMETER	"/sys/module/ksync/parameters/detect_deadlocks"
 #define STALL_SECONDS		120
-#define MAX_DESCRIPTORS		32768
 
 static char error_prefix[160] = "ksync-bench: ";
-static int detection_fd = -1;
-static char detection_at_start;
 
-/* Safe in a signal handler. */
-static bool complain(const char *text)
+bool complain(const char *text)
 {
 	return write(STDERR_FILENO, text, strlen(text)) >= 0;
-}
-
-static bool set_detection(char value)
-{
-	return !lseek(detection_fd, 0, SEEK_SET) && write(detection_fd, &value, 1) == 1;
 }
 
 void machine_restore(void)
 {
 	alarm(0);
-	if (detection_at_start && !set_detection(detection_at_start))
-		complain("ksync-bench: cannot restore " DETECTION_PARAMETER "\n");
+	platform_restore();
 }
 
 void fail(const char *format, ...)
@@ -68,41 +56,13 @@ static void on_fatal_signal(int number)
 	raise(number);
 }
 
-static void raise_limit(int resource, rlim_t least, const char *name)
-{
-	struct rlimit limit;
-
-	checked(getrlimit(resource, &limit), name);
-	if (limit.rlim_cur >= least)
-		return;
-	limit.rlim_cur = least;
-	if (limit.rlim_max < least)
-		limit.rlim_max = least;
-	checked(setrlimit(resource, &limit), name);
-}
-
 void machine_prepare(void)
 {
 	static const int fatal_signals[] = {
 		SIGABRT, SIGALRM, SIGHUP, SIGINT, SIGPIPE, SIGQUIT, SIGTERM,
 	};
-	struct ksync_version version;
-	const int result = ksync_get_version(&version);
 
-	if (result == -ENODEV)
-		fail("the module is not loaded: use 'make bench' for a guest, or 'make load'");
-	if (geteuid())
-		fail("run as root, which it takes to deepen the peers' queues");
-	must(result, KSYNC_DEVICE);
-
-	/* The limits raised here, and any objects left behind, go with the namespace. */
-	checked(unshare(CLONE_NEWIPC), "creating an IPC namespace");
-	must(write_text("/proc/sys/kernel/msgmax", "65536"), "kernel.msgmax");
-	raise_limit(RLIMIT_MSGQUEUE, 16 << 20, "RLIMIT_MSGQUEUE");
-	raise_limit(RLIMIT_NOFILE, MAX_DESCRIPTORS, "RLIMIT_NOFILE");
-
-	detection_fd = (int)checked(open(DETECTION_PARAMETER, O_RDWR), DETECTION_PARAMETER);
-	checked(read(detection_fd, &detection_at_start, 1), DETECTION_PARAMETER);
+	platform_prepare();
 	for (size_t i = 0; i < ARRAY_SIZE(fatal_signals); i++)
 		signal(fatal_signals[i], on_fatal_signal);
 }
@@ -112,8 +72,7 @@ void machine_begin(const struct row *row, const struct contender *contender,
 {
 	snprintf(error_prefix, sizeof(error_prefix), "ksync-bench: %s, %s: ", row->name,
 		 contender->label);
-	if (!set_detection(contender->no_detection ? '0' : '1'))
-		fail_call(DETECTION_PARAMETER, -errno);
+	platform_begin(row, contender);
 	alarm(STALL_SECONDS + 2 * options->duration_ms / 1000);
 }
 

@@ -15,6 +15,8 @@ void machine_restore(void);
 void machine_begin(const struct row *row, const struct contender *contender,
 		   const struct options *options);
 
+/* Writes to standard error. Safe in a signal handler. */
+bool complain(const char *text);
 __attribute__((noreturn, format(printf, 1, 2))) void fail(const char *format, ...);
 __attribute__((noreturn)) void fail_call(const char *call, long result);
 

@@ -7,18 +7,18 @@
 
 #include <json-c/json.h>
 
-#include "crowd.h"
 #include "machine.h"
+#include "platform.h"
 #include "report.h"
 
 #define DEFAULT_DURATION_MS	150
 #define MAX_DURATION_MS		600000
 
 static const char usage[] =
-	"Usage: ksync-bench [OPTION...] [ROW|TABLE...]\n"
+	"Usage: %s [OPTION...] [ROW|TABLE...]\n"
 	"\n"
-	"Measures ksync beside its peers and prints Markdown tables. Names can be shell\n"
-	"patterns; the default is everything. Needs root and the module.\n"
+	"%s\n"
+	"Prints Markdown tables. Names can be shell patterns; the default is everything.\n"
 	"\n"
 	"  -r, --rounds N      samples of each contender; default 1 to 7, by table\n"
 	"  -d, --duration MS   length of a sample; default 150\n"
@@ -28,7 +28,7 @@ static const char usage[] =
 	"  -l, --list          list the chosen rows instead\n"
 	"\n"
 	"A failed self-check gives exit status 1; a missed target does not.\n"
-	"Example: ksync-bench -r 5 -d 100 mutex-fifo 'buffer*'\n";
+	"Example: %s\n";
 
 struct request {
 	struct options options;
@@ -60,7 +60,9 @@ static struct request parse_request(int argc, char **argv)
 		{ "help", no_argument, NULL, 'h' },
 		{ 0 }
 	};
-	struct request request = { .options.duration_ms = DEFAULT_DURATION_MS };
+	struct request request = {
+		.options = { .duration_ms = DEFAULT_DURATION_MS, .pin = platform.stand_in },
+	};
 	struct options *options = &request.options;
 	int option;
 
@@ -85,7 +87,8 @@ static struct request parse_request(int argc, char **argv)
 			request.list = true;
 			break;
 		case 'h':
-			fputs(usage, stdout);
+			printf(usage, program_invocation_short_name, platform.summary,
+			       platform.example);
 			exit(EXIT_SUCCESS);
 		default:
 			fail("see --help");
@@ -127,16 +130,6 @@ static void list_rows(const struct request *request)
 				printf("%-11s %-21s %s\n", table->name, row->name, row->title);
 }
 
-static struct sample take_sample(const struct table *table, const struct row *row,
-				 const struct contender *contender, const struct options *options)
-{
-	if (table->kind == TABLE_BYTES)
-		return measure_memory(contender);
-	if (contender->call)
-		return measure_in_crowd(contender, options);
-	return measure_speed(row, contender, options);
-}
-
 /* Every other round runs backwards, so that no contender gains by its place. */
 static void sample_row(const struct table *table, struct result *result,
 		       const struct options *options)
@@ -148,7 +141,7 @@ static void sample_row(const struct table *table, struct result *result,
 		const struct contender *contender = &result->row->contenders[i];
 
 		machine_begin(result->row, contender, options);
-		result->samples[i][round] = take_sample(table, result->row, contender, options);
+		result->samples[i][round] = table->measure(result->row, contender, options);
 	}
 }
 

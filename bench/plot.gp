@@ -17,7 +17,7 @@ if (nr_ratios) {
 	set origin 0, split
 	set size 1, 1 - split
 	set title machine
-	set xlabel "ksync's time over the fastest peer's: median and range of the rounds"
+	set xlabel "ksync's time / the peer's: median and range"
 	set xrange [0:*]
 	set yrange [nr_ratios - 0.4:-0.6]
 	set ytics scale 0

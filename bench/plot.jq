@@ -16,6 +16,7 @@ def columns(value):
   "nr_ratios = \($peers | length)",
   "nr_curves = \($sweep[0].contenders | length)",
   "has_waits = \([$sweep[].contenders[].waits | values] | length)",
-  block("ratios"; $peers[] | [.title, .ratio.median, .ratio.min, .ratio.max, .target // "NaN"]),
+  block("ratios"; $peers[]
+	| ["\(.title) / \(.against)", .ratio.median, .ratio.min, .ratio.max, .target // "NaN"]),
   block("times"; $sweep | select(. != []) | columns(.cost.median / 1e3)),
   block("waits"; $sweep | select(. != []) | columns(.waits | values | .worst_ns / 1e6))

@@ -49,6 +49,7 @@ struct team {
 	struct ksync *object;		/* NULL for a peer */
 	struct ksync *condition;
 	int ids[2];			/* a peer's descriptors or System V id */
+	void *peer_ring;		/* a peer's own shared memory */
 	atomic_uint phase;		/* an enum phase */
 
 	union {
@@ -87,10 +88,14 @@ void check_counter(const struct team *team, uint64_t turns);
 extern const struct workload ksync_queue, pipe_queue, posix_queue, sysv_queue;
 /* pingpong.c */
 extern const struct workload ksync_pingpong, posix_pingpong, posix_pingpong_late;
-/* tickets.c */
+/* module/tickets.c */
 extern const struct workload ksync_ticket_queue;
-/* scale.c */
+/* module/scale.c */
 extern const struct workload ksync_opening;
+struct sample measure_memory(const struct row *row, const struct contender *contender,
+			     const struct options *options);
+/* native/rings.c */
+extern const struct workload ksync_polled_queue, ck_many_to_many, ck_one_to_one;
 
 /* team.c */
 void create_object(struct team *team);

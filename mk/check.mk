@@ -55,7 +55,6 @@ coverage:
 	$(Q)scripts/coverage $(TESTS)
 
 bench:
-	$(call prepare,bench,lib cli tools)
 	$(Q)bench/run $(ARGS)
 
 verify:

@@ -11,7 +11,7 @@ BASE_FLAGS := -std=gnu11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DKSYNC_VERSION_ST
 CLI_SOURCES := cli/*.c cli/*/*.c
 CLI_PACKAGES := smartcols ncursesw json-c
 
-# What each top directory adds. Only the library and the tests see the shared page's layout.
+# What each top directory adds. Only the library, the tests and the benchmark see the shared page's layout.
 FLAGS_lib := -Imodule/uapi
 FLAGS_cli = -Icli $(patsubst -I%,-isystem %,$(filter-out -D_XOPEN_SOURCE%,$(shell \
 	    $(PKG_CONFIG) --cflags $(CLI_PACKAGES))))
@@ -19,7 +19,7 @@ FLAGS_examples := -pthread -Iexamples -Iexamples/common
 # The harness's fixtures expand to functions without prototypes.
 FLAGS_selftests := -pthread -Imodule/uapi -Iselftests -Iselftests/support -isystem $(B)/obj/kselftest \
 		   -Wno-missing-prototypes
-FLAGS_bench := -pthread -Iselftests/support
+FLAGS_bench := -pthread -Ibench -Imodule/uapi -Iselftests/support
 flags = $(BASE_FLAGS) $(FLAGS_$(firstword $(subst /, ,$(1))))
 
 # $(call objects,GLOBS[,VARIANT])
@@ -86,8 +86,14 @@ $(call objects,$(TEST_SOURCES)) $(call objects,$(TEST_SOURCES),compat): | $(HARN
 $(foreach s,$(KSELFTEST_SOURCES),$(eval $(call kselftest,$(s)): $(call objects,$(s))))
 $(PROPERTY_TEST): $(call objects,selftests/stress/property/*.c)
 $(foreach d,$(TOOL_DIRS),$(eval $(B)/bin/ksync-$(notdir $(d)): $(call objects,$(d)/*.c)))
+$(B)/bin/ksync-bench: $(call objects,bench/module/*.c)
 $(KSELFTESTS) $(PROPERTY_TEST) $(TOOLS): $(SUPPORT) $(STATIC_LIB)
 	$(call link,-pthread -lm $(if $(filter %-bench,$@),-ljson-c))
+
+# bench/native/stand_in.c answers these calls in place of the module.
+STAND_IN_FLAGS := -Wl,--wrap=open64,--wrap=ioctl,--wrap=ksync_query
+$(B)/bin/ksync-bench-native: $(call objects,bench/*.c bench/native/*.c) $(SUPPORT) $(STATIC_LIB)
+	$(call link,$(STAND_IN_FLAGS) -pthread -lm -ljson-c)
 
 $(COMPAT): $(B)/%: $(B)/obj/compat/%.o $(B)/obj/compat/libsupport.a $(B)/obj/compat/libksync.a
 	$(call link,-m32 -pthread)

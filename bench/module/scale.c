@@ -141,7 +141,8 @@ static double weigh_locks(const struct ksync_attr *attr)
 	return (double)pages * getpagesize() / WEIGHED_OBJECTS;
 }
 
-struct sample measure_memory(const struct contender *contender)
+struct sample measure_memory(const struct row *row, const struct contender *contender,
+			     const struct options *options)
 {
 	double *bytes = shared_alloc(sizeof(*bytes));
 	struct sample sample;

@@ -3,8 +3,6 @@
 #include "crowd.h"
 #include "workload.h"
 
-#define WITH(name, work, ...)	{ .label = (name), .workload = &(work), __VA_ARGS__ }
-
 #define BYPASSING		.attr.max_bypass = 1024
 #define BUFFER			.attr.type = KSYNC_BUFFER
 #define ISOLATED		.attr.flags = KSYNC_ISOLATED
@@ -20,6 +18,8 @@
 /* As deep as a pipe is by default, and as deep as any user may make one. */
 static const struct queue_shape small = { .msg_size = 64, .depth = 1024 };
 static const struct queue_shape large = { .msg_size = 16384, .depth = 64 };
+/* Fills and empties more often, so that more calls block. */
+static const struct queue_shape shallow = { .msg_size = 64, .depth = 256 };
 
 static const struct row peer_rows[] = {
 	{
@@ -75,6 +75,10 @@ static const struct row peer_rows[] = {
 		"buffer", "buffer, 64 bytes, 1 to 1", .target = 0.2, .processes = 2,
 		.queue = &small,
 		.contenders = { WITH("ksync", ksync_queue, BUFFER), PIPE, POSIX_QUEUE, SYSV_QUEUE },
+	}, {
+		"buffer-256", "buffer, 64 bytes, 1 to 1, 256 cells", .target = 0.2, .processes = 2,
+		.queue = &shallow,
+		.contenders = { WITH("ksync", ksync_queue, BUFFER), PIPE },
 	}, {
 		"buffer-4x4", "buffer, 64 bytes, 4 to 4", .target = 0.5, .processes = 8,
 		.queue = &small,
@@ -228,23 +232,29 @@ static const struct row memory_rows[] = {
 	IDLE_LOCK("memory-shared-open", "shared, with an open handle", 0, 1),
 };
 
-#define ROWS(array)	.rows = (array), .nr_rows = ARRAY_SIZE(array)
-
 /* Memory comes before scale, whose half-empty slabs would hide what objects take. */
 const struct table tables[] = {
-	{ "peers", "Against the peers", TABLE_RATIOS, .rounds = 7, .waits = true, ROWS(peer_rows) },
-	{ "detection", "Deadlock detection", TABLE_RATIOS, .rounds = 7, ROWS(detection_rows) },
 	{
-		"algorithms", "Spinlock algorithms", TABLE_SURVEY, .rounds = 3, .waits = true,
-		ROWS(spinlock_rows),
+		"peers", "Against the peers", TABLE_RATIOS, measure_speed, .rounds = 7,
+		.waits = true, ROWS(peer_rows),
+	}, {
+		"detection", "Deadlock detection", TABLE_RATIOS, measure_speed, .rounds = 7,
+		ROWS(detection_rows),
+	}, {
+		"algorithms", "Spinlock algorithms", TABLE_SURVEY, measure_speed, .rounds = 3,
+		.waits = true, ROWS(spinlock_rows),
+	}, {
+		"sweep", "1 to 64 processes", TABLE_SURVEY, measure_speed, .rounds = 3,
+		.waits = true, ROWS(sweep_rows),
+	}, {
+		"memory", "Kernel memory", TABLE_BYTES, measure_memory, .rounds = 1,
+		ROWS(memory_rows),
+	}, {
+		"scale", "Scale", TABLE_RATIOS, measure_speed, .rounds = 3, ROWS(scale_rows),
+	}, {
+		"crowds", "One call in a crowd", TABLE_RATIOS, measure_in_crowd, .rounds = 2,
+		ROWS(crowd_rows),
 	},
-	{
-		"sweep", "1 to 64 processes", TABLE_SURVEY, .rounds = 3, .waits = true,
-		ROWS(sweep_rows),
-	},
-	{ "memory", "Kernel memory", TABLE_BYTES, .rounds = 1, ROWS(memory_rows) },
-	{ "scale", "Scale", TABLE_RATIOS, .rounds = 3, ROWS(scale_rows) },
-	{ "crowds", "One call in a crowd", TABLE_RATIOS, .rounds = 2, ROWS(crowd_rows) },
 };
 
 const unsigned int nr_tables = ARRAY_SIZE(tables);

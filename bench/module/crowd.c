@@ -240,7 +240,8 @@ static double time_call(const struct crowd *crowd, uint64_t duration_ns)
 	return cost;
 }
 
-struct sample measure_in_crowd(const struct contender *contender, const struct options *options)
+struct sample measure_in_crowd(const struct row *row, const struct contender *contender,
+			       const struct options *options)
 {
 	struct crowd crowd = { contender->call, contender->crowd, open_object(contender) };
 	const pid_t pid = gather(&crowd);
