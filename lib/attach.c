@@ -5,7 +5,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "internal.h"
+#include "ring.h"
 
 static struct ksync_page *map_page(struct ksync *obj, size_t size)
 {
@@ -54,7 +54,10 @@ static enum path path_for(const struct ksync_attr *attr, bool has_slot)
  */
 void ksync_attach_into(struct attachment *att, struct ksync *obj)
 {
-	struct ksync_attach_args args = { .layout = KSYNC_PAGE_LAYOUT };
+	/* Ask for the oldest layout that will do, so that an older module agrees. */
+	struct ksync_attach_args args = {
+		.layout = obj->attr.type == KSYNC_BUFFER ? KSYNC_RING_LAYOUT : 1,
+	};
 
 	*att = (struct attachment){ .may_spin = obj->may_spin };
 	if ((obj->attr.flags & KSYNC_ISOLATED) || call(obj->fd, KSYNC_IOC_ATTACH, &args))
@@ -69,6 +72,7 @@ void ksync_attach_into(struct attachment *att, struct ksync *obj)
 	}
 	att->token = args.token << KSYNC_WORD_VALUE_SHIFT;
 	att->cells = (char *)att->page + args.ring_offset;
+	att->entries = (__u64 *)(att->cells + (size_t)args.nr_cells * args.cell_size);
 	att->cell_mask = args.nr_cells - 1;
 	att->cell_size = args.cell_size;
 	att->path = path_for(&obj->attr, att->slot);

@@ -1,120 +1,65 @@
 // SPDX-License-Identifier: MIT
 /* Bounded buffers: puts and gets on the shared ring, and the ioctls for when those fail. */
 
-#include <sched.h>
 #include <string.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
-#include "internal.h"
-
-#define MAX_YIELDS 16
-#define LONG_MESSAGE 4096
-
-/* What a fast path found, if it moved nothing. */
-enum miss {
-	MISS_KERNEL = -1, /* only the kernel can do it */
-	MISS_WAIT = -2,	  /* full, or empty */
-	MISS_RACE = -3,	  /* another thread is in mid-step */
-};
-
-static __always_inline struct ksync_cell *cell_at(const struct attachment *att, uint32_t position)
-{
-	return (struct ksync_cell *)(att->cells +
-				     (size_t)(position & att->cell_mask) * att->cell_size);
-}
+#include "ring.h"
 
 static __always_inline int fast_put(const struct ksync *buf, const struct attachment *att,
 				    const void *msg, size_t len)
 {
-	__u64 *state = &att->page->state.word;
-	__u64 word = load_word(state);
-	uint32_t tail = word >> KSYNC_WORD_TURN_SHIFT;
-	uint32_t head = load_word(&att->page->head.word) >> KSYNC_WORD_VALUE_SHIFT;
-	struct ksync_cell *cell = cell_at(att, tail);
+	struct step step;
+	__u64 entry;
+	int miss;
 
-	if ((word & KSYNC_WORD_SLOW) || len > buf->attr.msg_size || !msg)
+	if (unlikely(len > buf->attr.msg_size || !msg))
 		return MISS_KERNEL;
-	if (tail - head == buf->attr.capacity)
-		return MISS_WAIT;
-	if (tail - head > buf->attr.capacity || (word & KSYNC_WORD_VALUE) ||
-	    !swap_word(state, word, word | att->token))
-		return MISS_RACE;
-
-	__atomic_store_n(&cell->len, len, __ATOMIC_RELAXED);
-	memcpy(cell->data, msg, len);
-	if (likely(swap_word(state, word | att->token, word + KSYNC_WORD_TURN)))
-		return 0;
+	miss = begin_with_next(att, KSYNC_SIDE_PRODUCERS, &step);
+	if (unlikely(miss))
+		return miss;
 
 	/*
-	 * The kernel seized the ring during the copy, and keeps out of this cell until
-	 * the token is gone. Pairs with ksync_page_mid_update().
+	 * If the kernel has seized the ring, this entry may by now name a cell that is in use.
+	 * Pairs with the barrier in ksync_buffer_seize().
 	 */
-	__atomic_fetch_and(state, ~KSYNC_WORD_TOKEN, __ATOMIC_RELEASE);
-	return MISS_KERNEL;
+	entry = __atomic_load_n(entry_at(att, step.next), __ATOMIC_ACQUIRE);
+	if (unlikely(load_word(&step.side->line.word) & KSYNC_WORD_SLOW))
+		return abandon_step(&step, MISS_KERNEL);
+
+	prefetch_ahead(att, KSYNC_SIDE_PRODUCERS, &step);
+	memcpy(cell_of(att, entry), msg, len);
+	write_entry(att, step.position, with_len(entry, len));
+	return commit_step(att, &step, step.word + KSYNC_WORD_TURN);
 }
 
-/*
- * A producer can overwrite the cell during the copy only after another consumer has
- * taken the message. The head has then moved, so the swap fails and the copy is dropped.
- */
 static __always_inline ssize_t fast_get(const struct ksync *buf, const struct attachment *att,
 					void *msg, size_t size)
 {
-	__u64 head = load_word(&att->page->head.word);
-	__u64 word = load_word(&att->page->state.word);
-	uint32_t position = head >> KSYNC_WORD_VALUE_SHIFT;
-	const struct ksync_cell *cell = cell_at(att, position);
+	struct step step;
 	uint32_t len;
+	__u64 entry;
+	int miss;
 
-	if (((head | word) & KSYNC_WORD_SLOW) || !msg)
+	if (unlikely(!msg))
 		return MISS_KERNEL;
-	if (position == word >> KSYNC_WORD_TURN_SHIFT)
-		return word & KSYNC_WORD_TOKEN ? MISS_RACE : MISS_WAIT;
-	len = __atomic_load_n(&cell->len, __ATOMIC_RELAXED);
-	if (len > size || len > buf->attr.msg_size)
-		return MISS_KERNEL;
+	miss = begin_with_next(att, KSYNC_SIDE_CONSUMERS, &step);
+	if (unlikely(miss))
+		return miss;
+	entry = load_relaxed(entry_at(att, step.next));
+	len = len_of(entry);
+	if (unlikely(len > size || len > buf->attr.msg_size))
+		return abandon_step(&step, MISS_KERNEL);
 
-	memcpy(msg, cell->data, len);
-	if (likely(swap_word(&att->page->head.word, head, head + (1 << KSYNC_WORD_VALUE_SHIFT))))
+	prefetch_ahead(att, KSYNC_SIDE_CONSUMERS, &step);
+	memcpy(msg, cell_of(att, entry), len);
+	if (step.slots)
+		write_entry(att, step.position, entry);
+	miss = commit_step(att, &step, step.word + KSYNC_WORD_TURN);
+	if (likely(!miss))
 		return len;
-	/* Another consumer got this message. Wipe it, as the next may be too short to cover it. */
+	/* Another consumer may get this message. Wipe it, as the next may be too short to cover it. */
 	memset(msg, 0, len);
-	return MISS_RACE;
-}
-
-/* How often one put or get has tried again so far. */
-struct retries {
-	unsigned int spins;
-	unsigned int yields;
-};
-
-static bool offer_cpu(struct retries *retries)
-{
-	/* A SCHED_DEADLINE thread that yields gives up the rest of its period. */
-	if (!retries->yields && syscall(SYS_sched_getscheduler, 0) == SCHED_DEADLINE)
-		return false;
-	return retries->yields++ < MAX_YIELDS && !sched_yield();
-}
-
-/*
- * Whether to try the fast path again. After a race, a caller with no deadline also
- * yields its CPU: the thread that it raced with may have been preempted in mid-step.
- * With long messages it yields at once, since two consumers that spin would keep
- * copying the same message, and all but one of them in vain.
- */
-static bool worth_retrying(const struct ksync *buf, const struct attachment *att, ssize_t miss,
-			   unsigned int flags, const struct timespec *deadline,
-			   struct retries *retries)
-{
-	bool may_yield = miss == MISS_RACE && !flags && !deadline;
-
-	if (miss == MISS_KERNEL || (miss == MISS_WAIT && flags))
-		return false;
-	if (!(may_yield && buf->attr.msg_size > LONG_MESSAGE) &&
-	    keep_spinning(att, &retries->spins))
-		return true;
-	return may_yield && offer_cpu(retries);
+	return miss;
 }
 
 static int transfer(struct ksync *buf, unsigned long request, const void *data, size_t size,
@@ -141,7 +86,7 @@ static __always_inline int put(struct ksync *buf, const void *msg, size_t len, u
 			ret = fast_put(buf, att, msg, len);
 			if (likely(!ret))
 				return 0;
-		} while (worth_retrying(buf, att, ret, flags, deadline, &retries));
+		} while (ksync_worth_retrying(att, ret, flags, deadline, &retries));
 	}
 	return transfer(buf, KSYNC_IOC_PUT, msg, len, flags, deadline);
 }
@@ -158,7 +103,7 @@ static __always_inline ssize_t get(struct ksync *buf, void *msg, size_t size, un
 			ret = fast_get(buf, att, msg, size);
 			if (likely(ret >= 0))
 				return ret;
-		} while (worth_retrying(buf, att, ret, flags, deadline, &retries));
+		} while (ksync_worth_retrying(att, ret, flags, deadline, &retries));
 	}
 	return transfer(buf, KSYNC_IOC_GET, msg, size, flags, deadline);
 }
@@ -212,7 +157,7 @@ static int batch(struct ksync *buf, unsigned long request, const struct ksync_ms
 	if (!done)
 		return transfer(buf, request, msgs, nr_msgs, flags, deadline);
 	if (done == nr_msgs ||
-	    (ret == MISS_WAIT && !__atomic_load_n(&att->page->polled, __ATOMIC_RELAXED)))
+	    (ret == MISS_WAIT && !load_relaxed(&ring_page(att)->polled)))
 		return (int)done;
 
 	ret = transfer(buf, request, msgs + done, nr_msgs - done, KSYNC_TRY, NULL);

@@ -131,6 +131,8 @@ void ksync_close(struct ksync *obj)
 {
 	if (!obj)
 		return;
+	if (obj->role)
+		ksync_withdraw(obj);
 	if (obj->page)
 		munmap(obj->page, obj->map_size);
 	ksync_close_fd(obj->fd);

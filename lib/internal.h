@@ -35,6 +35,8 @@ struct ksync {
 	size_t map_size;
 	__u64 *permits; /* plain semaphore: its word, which any thread can use unattached */
 	uint64_t copy_id; /* which copy of the library made it */
+	unsigned int role; /* buffer: what was declared through this handle, or 0 */
+	pid_t role_pid; /* by which process */
 	bool may_spin; /* there is another CPU for the other side to run on */
 	bool attach_failed; /* plain semaphore: a post found no page, so later ones do not ask */
 };
@@ -58,6 +60,7 @@ struct attachment {
 	uint64_t serial;
 	struct ksync_page *page;
 	__u64 *slot; /* the thread's own word in the page, or NULL if it has none */
+	__u64 *entries; /* a buffer's */
 	char *cells;
 	uint32_t path;
 	uint32_t token; /* names the thread in a word; shifted into place */
@@ -192,6 +195,16 @@ static __always_inline void cpu_relax(void)
 	__builtin_ia32_pause();
 #elif defined(__aarch64__)
 	__asm__ volatile("yield");
+#endif
+}
+
+/* Without a flag for the CPU, gcc turns a prefetch for writing into one for reading. */
+static __always_inline void prefetch_to_write(const char *address)
+{
+#ifdef __x86_64__
+	__asm__ volatile("prefetchw %0" : : "m"(*address));
+#else
+	__builtin_prefetch(address, 1);
 #endif
 }
 

@@ -37,7 +37,7 @@ int ksync_open_file(struct ksync **obj, int fd, const struct ksync_attr *attr);
 int ksync_open_address(struct ksync **obj, void *address, const struct ksync_attr *attr);
 /* Wraps a descriptor, say from SCM_RIGHTS. On success the handle owns it. */
 int ksync_from_fd(struct ksync **obj, int fd);
-/* Releases no hold. No other thread may be using this handle. NULL is fine. */
+/* Releases no lock. No other thread may be using this handle. NULL is fine. */
 void ksync_close(struct ksync *obj);
 int ksync_unlink(const char *name);
 /* For poll(), SCM_RIGHTS, struct ksync_item and plain ioctls. */
@@ -103,6 +103,51 @@ int ksync_put_batch(struct ksync *buf, const struct ksync_msg *msgs, unsigned in
 int ksync_get_batch(struct ksync *buf, struct ksync_msg *msgs, unsigned int nr_msgs,
 		    unsigned int flags, const struct timespec *deadline);
 int ksync_shutdown(struct ksync *buf);
+
+/*
+ * Messages on loan: filled and read in place, and delivered again if their borrower dies.
+ * The thread that took a loan ends it, through the same handle and before that is closed.
+ */
+
+struct ksync_loan {
+	void *data;		 /* valid until the loan ends; aligned as by malloc() */
+	size_t len;		 /* a producer may lower it before the commit */
+	unsigned int deliveries; /* of a borrowed message: 1 the first time */
+	/* Private. */
+	unsigned int kind;
+	uint64_t id;
+	size_t room;
+	void *copy;
+	const struct ksync *handle;
+	uint64_t reserved[2];
+};
+
+int ksync_reserve(struct ksync *buf, size_t len, struct ksync_loan *loan,
+		  const struct timespec *deadline);
+int ksync_tryreserve(struct ksync *buf, size_t len, struct ksync_loan *loan);
+int ksync_commit(struct ksync *buf, struct ksync_loan *loan);
+int ksync_borrow(struct ksync *buf, struct ksync_loan *loan, const struct timespec *deadline);
+int ksync_tryborrow(struct ksync *buf, struct ksync_loan *loan);
+int ksync_done(struct ksync *buf, struct ksync_loan *loan);
+/* A borrowed message goes to the front, or after attr.max_deliveries aside. A reservation goes. */
+int ksync_give_back(struct ksync *buf, struct ksync_loan *loan);
+/* Waits until nothing is queued or on loan. */
+int ksync_join(struct ksync *buf, const struct timespec *deadline);
+int ksync_tryjoin(struct ksync *buf);
+
+/* Copies the first message set aside whose id is at least *id, and sets *id. -ENOENT: no more. */
+ssize_t ksync_aside_peek(struct ksync *buf, uint64_t *id, void *msg, size_t size);
+/* Queues it again, as if never lent. -EAGAIN: the buffer is full. */
+int ksync_aside_retry(struct ksync *buf, uint64_t id);
+int ksync_aside_discard(struct ksync *buf, uint64_t id);
+
+/*
+ * Makes this process a KSYNC_PRODUCER or a KSYNC_CONSUMER, until it withdraws, closes this
+ * handle or ends. When the last of a role is gone, the other side gets -EPIPE, or -EOWNERDEAD
+ * if one was killed; consumers only once the buffer has drained.
+ */
+int ksync_declare(struct ksync *buf, unsigned int role);
+int ksync_withdraw(struct ksync *buf);
 
 /* Conditions. A wait holds its mutex again even on -ETIMEDOUT and -EINTR. */
 

@@ -4,8 +4,8 @@
  *
  * The linker sends open(), ioctl() and ksync_query() here. An object is a memfd, laid
  * out as the module publishes an idle one; there is one at a time, made before the
- * workers fork. Nothing here queues or sleeps. A put or a get that leaves the fast
- * path is told to try again, and any other such call ends the run.
+ * workers fork. Nothing here queues or sleeps. A call on a buffer that leaves the fast
+ * path is told to try again, and one on any other object ends the run.
  */
 #include <stdarg.h>
 #include <string.h>
@@ -13,13 +13,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include <linux/ksync_page.h>
+#include <linux/ksync_ring.h>
 
 #include "machine.h"
 
 #define FULL_ALLOWANCE	((uint64_t)UINT32_MAX << KSYNC_WORD_TURN_SHIFT)
-/* As in module/types/buffer/ring.c. */
-#define CELL_ALIGN	64
 
 int __real_open64(const char *path, int flags, ...);
 int __real_ioctl(int fd, unsigned long request, ...);
@@ -36,18 +34,27 @@ static struct {
 
 static void lay_out_ring(struct ksync_attach_args *layout, const struct ksync_attr *attr)
 {
-	const uint32_t bytes = sizeof(struct ksync_cell) + attr->msg_size;
-
-	layout->cell_size = (bytes + CELL_ALIGN - 1) / CELL_ALIGN * CELL_ALIGN;
+	layout->cell_size = (attr->msg_size + KSYNC_CELL_ALIGN - 1) & -KSYNC_CELL_ALIGN;
 	layout->nr_cells = 1;
 	while (layout->nr_cells < attr->capacity)
 		layout->nr_cells *= 2;
-	layout->map_size += (uint64_t)layout->nr_cells * layout->cell_size;
+	layout->map_size += (uint64_t)layout->nr_cells * (layout->cell_size + sizeof(uint64_t));
+}
+
+static void publish_empty_ring(struct ksync_ring_page *page, const struct ksync_attach_args *layout)
+{
+	uint64_t *entries = (uint64_t *)((char *)page + layout->map_size) - layout->nr_cells;
+
+	page->capacity = object.attr.capacity;
+	for (uint32_t cell = 0; cell < layout->nr_cells; cell++)
+		entries[cell] = cell;
 }
 
 static void publish_idle(struct ksync_page *page, const struct ksync_attr *attr)
 {
-	if (attr->type != KSYNC_BUFFER)
+	if (attr->type == KSYNC_BUFFER)
+		publish_empty_ring((struct ksync_ring_page *)page, &object.layout);
+	else
 		page->state.word = FULL_ALLOWANCE | (uint64_t)attr->value << KSYNC_WORD_VALUE_SHIFT;
 	if (attr->type == KSYNC_RWLOCK)
 		for (unsigned int slot = 0; slot < KSYNC_SLOTS; slot++)
@@ -58,6 +65,8 @@ static int create(const struct ksync_open_args *args)
 {
 	const int fd = (int)checked(memfd_create("ksync stand-in", MFD_CLOEXEC), "memfd_create");
 
+	if (object.page)
+		munmap(object.page, object.layout.map_size);
 	object.attr = args->attr;
 	object.attr.type = args->attr.type ?: KSYNC_MUTEX;
 	object.attr.max = args->attr.max ?: args->attr.value;
@@ -70,9 +79,7 @@ static int create(const struct ksync_open_args *args)
 		lay_out_ring(&object.layout, &object.attr);
 	checked(ftruncate(fd, (off_t)object.layout.map_size), "ftruncate");
 
-	if (object.page)
-		munmap(object.page, sizeof(*object.page));
-	object.page = mmap(NULL, sizeof(*object.page), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+	object.page = mmap(NULL, object.layout.map_size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
 	if (object.page == MAP_FAILED)
 		fail_call("mmap", -errno);
 	publish_idle(object.page, &object.attr);
@@ -120,6 +127,10 @@ int __wrap_ioctl(int fd, unsigned long request, ...)
 		return attach(args);
 	case KSYNC_IOC_PUT:
 	case KSYNC_IOC_GET:
+	case KSYNC_IOC_RESERVE:
+	case KSYNC_IOC_BORROW:
+	case KSYNC_IOC_COMMIT:
+	case KSYNC_IOC_DONE:
 		errno = EAGAIN;
 		return -1;
 	default:
@@ -136,12 +147,13 @@ static uint64_t allowance_used(const struct ksync_line *line)
 int __wrap_ksync_query(struct ksync *handle, unsigned int flags, struct ksync_info *info,
 		       struct ksync_party **parties)
 {
+	const struct ksync_side *sides = ((struct ksync_ring_page *)object.page)->sides;
 	const struct ksync_page *page = object.page;
 
 	*info = (struct ksync_info) { .attr = object.attr };
 	if (object.attr.type == KSYNC_BUFFER)
-		info->stats.acquisitions = (page->state.word >> KSYNC_WORD_TURN_SHIFT) +
-					   (page->head.word >> KSYNC_WORD_VALUE_SHIFT);
+		info->stats.acquisitions = (sides[0].line.word >> KSYNC_WORD_TURN_SHIFT) +
+					   (sides[1].line.word >> KSYNC_WORD_TURN_SHIFT);
 	else
 		info->stats.acquisitions = allowance_used(&page->state);
 	if (object.attr.type == KSYNC_RWLOCK)

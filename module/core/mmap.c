@@ -32,7 +32,7 @@ static int attach(struct ksync_object *obj, struct ksync_owner *thread,
 
 	ksync_page_attach(hold);
 	*args = (struct ksync_attach_args){
-		.layout = KSYNC_PAGE_LAYOUT,
+		.layout = args->layout,
 		.token = thread->token,
 		.slot = list_empty(&hold->slot_link) ? KSYNC_NO_SLOT : hold->slot,
 		.ring_offset = PAGE_SIZE,
@@ -50,7 +50,8 @@ int ksync_attach(struct ksync_object *obj, struct ksync_args uargs)
 	err = ksync_args_read(uargs, &args, sizeof(args));
 	if (err)
 		return err;
-	if (args.layout != KSYNC_PAGE_LAYOUT || !obj->mappable)
+	if (args.layout < (obj->ops->oldest_layout ?: 1) || args.layout > KSYNC_PAGE_LAYOUT ||
+	    !obj->mappable)
 		return -EOPNOTSUPP;
 	thread = ksync_current_thread();
 	if (!thread)

@@ -18,10 +18,10 @@
 /* The numeric fields of struct ksync_attr. Its reserved space would double the size. */
 struct ksync_settings {
 	u32 type, flags, mode, gid, value, max, max_bypass, capacity, msg_size, policy, algorithm,
-		rank, nr_kinds;
+		rank, nr_kinds, max_deliveries;
 };
 
-static_assert(sizeof(struct ksync_settings) == offsetof(struct ksync_attr, pad));
+static_assert(sizeof(struct ksync_settings) == offsetof(struct ksync_attr, kinds));
 
 /*
  * An ordinary thread that is preempted with a mutex held would hold up a real-time

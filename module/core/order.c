@@ -120,6 +120,18 @@ void ksync_waiter_requeue(struct ksync_waiter *waiter, int prio)
 	insert(waiter, false);
 }
 
+static int compare_prio(const void *prio, const struct rb_node *node)
+{
+	return *(const int *)prio - indexed(node)->prio;
+}
+
+/* The earliest arrival among the waiters of this priority, or NULL. */
+struct ksync_waiter *ksync_first_at_prio(const struct ksync_object *obj, int prio)
+{
+	ksync_assert_locked(obj);
+	return indexed(rb_find_first(&prio, &obj->queue_index, compare_prio));
+}
+
 /* Whether a waiter that is not queued would go in front of all that are. */
 bool ksync_would_be_head(const struct ksync_waiter *waiter)
 {

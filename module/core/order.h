@@ -14,6 +14,7 @@ static inline bool ksync_waiter_passes(const struct ksync_waiter *waiter)
 void ksync_waiter_enqueue(struct ksync_waiter *waiter);
 void ksync_waiter_dequeue(struct ksync_waiter *waiter);
 void ksync_waiter_requeue(struct ksync_waiter *waiter, int prio);
+struct ksync_waiter *ksync_first_at_prio(const struct ksync_object *obj, int prio);
 bool ksync_would_be_head(const struct ksync_waiter *waiter);
 
 /* Whether the queue is simply by priority and then by arrival. */

@@ -151,12 +151,12 @@ int ksync_page_alloc(struct ksync_object *obj)
 	if (!shared)
 		return -ENOMEM;
 	shared->page = (struct ksync_page *)get_zeroed_page(GFP_KERNEL_ACCOUNT);
-	if (!shared->page) {
+	if (!shared->page || (obj->ops->init_page && obj->ops->init_page(obj, shared->page))) {
+		free_page((unsigned long)shared->page);
 		kfree(shared);
 		return -ENOMEM;
 	}
 	shared->page->state.word = KSYNC_WORD_SLOW;
-	shared->page->head.word = KSYNC_WORD_SLOW;
 	INIT_LIST_HEAD(&shared->slotted);
 	/* Pairs with ksync_mmap(), which cannot take the object's lock. */
 	smp_store_release(&obj->shared, shared);
@@ -203,6 +203,8 @@ void ksync_page_detach(struct ksync_hold *hold)
 
 	if (!hold->attached)
 		return;
+	if (hold->obj->ops->detach)
+		hold->obj->ops->detach(hold);
 	if (shared->updater == hold)
 		shared->updater = NULL;
 	if (list_empty(&hold->slot_link))

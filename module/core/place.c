@@ -62,7 +62,8 @@ static u32 hash_request(const struct ksync_wait *wait)
 	u32 hash = wait->mode;
 
 	ksync_for_each_waiter(waiter, wait) {
-		u32 side = waiter->what == KSYNC_WHAT_SHARED || waiter->what == KSYNC_WHAT_PUT;
+		u32 side = waiter->obj->ops->prepare ? waiter->what == KSYNC_WHAT_SHARED :
+						       waiter->what;
 
 		hash = jhash_3words(waiter->obj->id, waiter->count, side, hash);
 	}

@@ -137,7 +137,7 @@ bool ksync_waiter_serve(struct ksync_waiter *waiter)
 }
 
 /* Grants or refuses the request if it can. Returns whether the waiter has left the queue. */
-static bool offer(struct ksync_waiter *waiter)
+bool ksync_waiter_offer(struct ksync_waiter *waiter)
 {
 	struct ksync_object *obj = waiter->obj;
 	struct ksync_wait *wait = waiter->wait;
@@ -167,13 +167,17 @@ void ksync_queue_dispatch(struct ksync_object *obj)
 	bool blocked = false;
 
 	ksync_assert_locked(obj);
+	if (obj->ops->dispatch) {
+		obj->ops->dispatch(obj);
+		return;
+	}
 	obj->rescan = false;
 	obj->has_passers &= !scan_all;
 	list_for_each_entry_safe(waiter, next, &obj->queue, link) {
 		/* It may have become a holder since it was queued; see ksync_waiter_enqueue(). */
 		waiter->may_pass = ksync_waiter_passes(waiter);
 		obj->has_passers |= waiter->may_pass;
-		if ((!blocked || waiter->may_pass) && !offer(waiter))
+		if ((!blocked || waiter->may_pass) && !ksync_waiter_offer(waiter))
 			blocked = true;
 		if (list_is_head(&next->link, &obj->queue) || (blocked && !scan_all))
 			break;

@@ -25,6 +25,7 @@ int ksync_waiter_take(struct ksync_waiter *waiter);
 int ksync_waiter_grant(struct ksync_waiter *waiter);
 bool ksync_waiter_serve(struct ksync_waiter *waiter);
 bool ksync_waiter_refuse(struct ksync_waiter *waiter, int err);
+bool ksync_waiter_offer(struct ksync_waiter *waiter);
 void ksync_queue_dispatch(struct ksync_object *obj);
 
 u64 ksync_spin_ns(void);

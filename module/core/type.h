@@ -11,6 +11,7 @@ struct ksync_attach_args;
 struct ksync_hold;
 struct ksync_object;
 struct ksync_owner_extension;
+struct ksync_page;
 struct ksync_waiter;
 struct seq_file;
 
@@ -89,6 +90,8 @@ struct ksync_type_ops {
 	bool plain_lock;
 	/* A waiter has to run to get it: so no ticket, and no wait for several objects. */
 	bool needs_thread;
+	/* A holder may be writing to memory that it was lent, so only its death ends its hold. */
+	bool irrevocable;
 
 	/*
 	 * Checks a request and sets its ->what. Without this the object cannot be
@@ -101,6 +104,8 @@ struct ksync_type_ops {
 	int (*queue_prio)(const struct ksync_waiter *waiter);
 	/* 0 if the request fits beside @usage, -EAGAIN for not yet, or an error to fail it. */
 	int (*admits)(const struct ksync_waiter *waiter, const struct ksync_usage *usage);
+	/* Replaces serving the queue from its head, for waiters that do not wait for each other. */
+	void (*dispatch)(struct ksync_object *obj);
 	/* Comes before any @admits under the same lock whose usage has a what_if. */
 	void (*suppose)(struct ksync_object *obj, struct ksync_what_if *what_if);
 	/* Grants a request that @admits has just accepted. */
@@ -130,6 +135,12 @@ struct ksync_type_ops {
 
 	/* Each thread that attaches gets a slot, while they last. */
 	bool has_slots;
+	/* The oldest KSYNC_PAGE_LAYOUT that still has its protocol; 0 stands for 1. */
+	u32 oldest_layout;
+	/* Sets up a new, zeroed page, if there is more to seize than its state word. */
+	int (*init_page)(struct ksync_object *obj, struct ksync_page *page);
+	/* An attached thread's hold is about to be freed, and its token may then be reused. */
+	void (*detach)(struct ksync_hold *hold);
 	/* Reads the state from the page. Without this the type has no fast path. */
 	void (*seize)(struct ksync_object *obj);
 	/* Writes the state back, or returns false if the page cannot express it. */

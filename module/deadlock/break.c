@@ -73,8 +73,9 @@ static int act(struct ksync_object *obj, const struct ksync_break_args *args)
 	} else if (args->action == KSYNC_BREAK_FAIL && waiter) {
 		err = fail_wait(waiter);
 	} else if (args->action == KSYNC_BREAK_REVOKE && hold) {
-		ksync_hold_revoke(hold);
-		err = 0;
+		err = obj->ops->irrevocable ? -EOPNOTSUPP : 0;
+		if (!err)
+			ksync_hold_revoke(hold);
 	}
 	if (!err)
 		ksync_victim_add(job);

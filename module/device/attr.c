@@ -25,7 +25,8 @@ int ksync_attr_check(const struct ksync_attr *attr, u32 flags)
 	if (!ksync_type_for(attr) || (attr->flags & ~(flags | ksync_type_flags())) ||
 	    (attr->mode & ~0777) ||
 	    attr->policy > KSYNC_RW_WRITER_FIRST || attr->algorithm > KSYNC_SPIN_BAKERY ||
-	    attr->nr_kinds > KSYNC_KINDS_MAX || (attr->kinds && !attr->nr_kinds) || attr->pad ||
+	    attr->nr_kinds > KSYNC_KINDS_MAX || (attr->kinds && !attr->nr_kinds) ||
+	    attr->max_deliveries > KSYNC_DELIVERIES_MAX ||
 	    memchr_inv(attr->reserved, 0, sizeof(attr->reserved)))
 		return -EINVAL;
 	return 0;

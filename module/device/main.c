@@ -34,7 +34,7 @@ static int get_version(struct ksync_args args)
 		.types = ksync_type_mask(),
 		.features = KSYNC_FEATURE_DEADLOCK | KSYNC_FEATURE_PRIO_INHERIT |
 			    KSYNC_FEATURE_TRACE | KSYNC_FEATURE_TICKETS | KSYNC_FEATURE_FILES |
-			    KSYNC_FEATURE_FLOCK,
+			    KSYNC_FEATURE_FLOCK | KSYNC_FEATURE_LOANS,
 	};
 
 	if (!IS_ENABLED(CONFIG_GENERIC_ATOMIC64))

@@ -12,6 +12,9 @@ static const char *const what_names[] = {
 	[KSYNC_WHAT_PERMITS] = "permits", [KSYNC_WHAT_RESOURCES] = "resources",
 	[KSYNC_WHAT_PUT] = "put", [KSYNC_WHAT_GET] = "get", [KSYNC_WHAT_SIGNAL] = "signal",
 	[KSYNC_WHAT_MEMBER] = "member", [KSYNC_WHAT_ROUND] = "round",
+	[KSYNC_WHAT_RESERVE] = "reserve", [KSYNC_WHAT_BORROW] = "borrow",
+	[KSYNC_WHAT_JOIN] = "join", [KSYNC_WHAT_LOANS] = "loans",
+	[KSYNC_WHAT_PRODUCER] = "producer", [KSYNC_WHAT_CONSUMER] = "consumer",
 };
 
 /* By bit number. */
@@ -20,7 +23,8 @@ static const char *const flag_names[] = {
 };
 
 static const char *const state_names[] = {
-	"abandoned", "shutdown", "unlinked", "traced", "unsafe", "file", "address", NULL
+	"abandoned", "shutdown", "unlinked", "traced", "unsafe", "file", "address",
+	"producers-gone", "producer-died", "consumers-gone", "consumer-died", NULL
 };
 
 static const char *const party_names[] = {

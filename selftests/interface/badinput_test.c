@@ -538,12 +538,12 @@ TEST(forged_length_stays_within_the_room)
 		const struct call *try = CALL(NULL, buffer, .flags = KSYNC_TRY);
 		struct ksync_attach_args attach;
 		char *page = (char *)map_page(ksync_fd(buffer), &attach);
-		struct ksync_cell *cell = (struct ksync_cell *)(page + attach.ring_offset);
+		uint64_t *entry = (uint64_t *)(page + attach.ring_offset + attach.cell_size);
 
 		use_route(i % 2 ? ROUTE_IOCTL : ROUTE_LIBRARY);
 		ASSERT_EQ(0, RUN(op_put, buffer, .n = 1));
-		ASSERT_EQ(sizeof(unsigned int), cell->len);
-		cell->len = lengths[i / 2];
+		ASSERT_EQ(sizeof(unsigned int), *entry >> KSYNC_ENTRY_LEN_SHIFT);
+		*entry = (uint64_t)lengths[i / 2] << KSYNC_ENTRY_LEN_SHIFT;
 		EXPECT_EQ(-EMSGSIZE, get_bytes(try, mines.hole - room, room));
 		/* Given ample room, it still reads no further than the cell. */
 		EXPECT_GE(16, get_bytes(try, mines.writable, mines.hole - mines.writable));

@@ -7,7 +7,7 @@
 #include <stdint.h>
 
 #include <ksync.h>
-#include <linux/ksync_page.h>
+#include <linux/ksync_ring.h>
 
 struct ksync_info info_of(struct ksync *obj);
 

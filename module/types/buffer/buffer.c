@@ -1,125 +1,43 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The bounded buffer. transfer.c moves its messages to and from user space, and
- * ring.c stores them. The object's lock guards it, except as isolated.c describes.
+ * The bounded buffer: its life, its description and its table of operations. The
+ * object's lock guards it, except as isolated.c describes.
  *
- * Consumers wait only while it is empty and producers only while it is full, so
- * its one queue never has both.
+ *   ring.c, message.c    where messages are stored
+ *   rules.c              when a call can go, the queue, and what pollers see
+ *   transfer.c           puts and gets; isolated.c has their fast path without a mapping
+ *   loan.c, lending.c    loans: the records, and the ioctls
+ *   aside.c              messages that were lent too often
+ *   role.c               declared producers and consumers
+ *   shared.c             seizing and publishing the page
  */
 
 #include <linux/mm.h>
 #include <linux/seq_file.h>
+#include <linux/slab.h>
 
 #include "core/locking.h"
-#include "core/page.h"
-#include "core/quota.h"
-#include "types/buffer/buffer.h"
+#include "core/queue.h"
+#include "types/buffer/aside.h"
+#include "types/buffer/lending.h"
+#include "types/buffer/loan.h"
+#include "types/buffer/role.h"
+#include "types/buffer/rules.h"
+#include "types/buffer/shared.h"
 #include "types/buffer/transfer.h"
 #include "types/types.h"
 
 #define DEFAULT_CAPACITY 64
 #define DEFAULT_MSG_SIZE 4096
+#define DEFAULT_MAX_DELIVERIES 5
 
-static __poll_t buffer_events(const struct ksync_buffer *buffer)
+/* A process's hold is its role, and a thread's is its loans. */
+static void buffer_evict(struct ksync_hold *hold, bool abandons)
 {
-	u32 count = ksync_ring_count(&buffer->ring);
-	__poll_t events = count ? KSYNC_READABLE : 0;
-
-	if (buffer->shut_down)
-		return events | KSYNC_WRITABLE | EPOLLHUP; /* A put fails at once. */
-	return count < buffer->obj.attr.capacity ? events | KSYNC_WRITABLE : events;
-}
-
-static int buffer_admits(const struct ksync_waiter *waiter, const struct ksync_usage *usage)
-{
-	return ksync_buffer_admits(ksync_buffer(waiter->obj), waiter->what, waiter->count);
-}
-
-static void store(struct ksync_object *obj, struct ksync_transfer *put)
-{
-	struct ksync_ring *ring = ksync_buffer_ring(obj);
-	struct ksync_cell *cell;
-
-	/* A producer that was interrupted on the fast path may still write to the next cell. */
-	if (ksync_page_mid_update(obj)) {
-		ksync_ring_append(ring, put->message, put->waiter.wait->thread->quota);
-		put->message = NULL;
-		return;
-	}
-	cell = ksync_ring_reserve(ring);
-	memcpy(cell->data, put->message->data, put->message->len);
-	ksync_ring_commit(ring, cell, put->message->len);
-}
-
-static void fetch(struct ksync_ring *ring, struct ksync_transfer *get)
-{
-	const void *data = ksync_ring_front(ring, &get->message->len);
-
-	get->message->len = min(get->message->len, get->waiter.count);
-	memcpy(get->message->data, data, get->message->len);
-	ksync_ring_pop(ring);
-}
-
-static void buffer_grant(struct ksync_waiter *waiter)
-{
-	struct ksync_transfer *transfer = container_of(waiter, struct ksync_transfer, waiter);
-
-	if (waiter->what == KSYNC_WHAT_PUT)
-		store(waiter->obj, transfer);
+	if (ksync_is_process(hold->owner))
+		ksync_role_end(hold, !ksync_owner_left_cleanly(hold->owner));
 	else
-		fetch(ksync_buffer_ring(waiter->obj), transfer);
-	ksync_buffer_moved(waiter->obj, waiter->what);
-}
-
-static u64 seize_side(struct ksync_line *line, struct mutex *side)
-{
-	u64 word;
-
-	mutex_lock(side);
-	word = ksync_line_seize(line);
-	mutex_unlock(side);
-	return word;
-}
-
-static void buffer_seize(struct ksync_object *obj)
-{
-	struct ksync_buffer *buffer = ksync_buffer(obj);
-	struct ksync_ring *ring = &buffer->ring;
-	struct ksync_page *page = obj->shared->page;
-	u32 old_tail = ring->head + ring->nr_filled;
-	u64 word = seize_side(&page->state, &buffer->put_lock);
-	u64 head = seize_side(&page->head, &buffer->get_lock) >> KSYNC_WORD_VALUE_SHIFT;
-	u32 tail = word >> KSYNC_WORD_TURN_SHIFT;
-
-	ksync_object_count(obj, tail - old_tail);
-	ksync_object_count(obj, head - ring->head);
-	ring->head = head;
-	ring->nr_filled = min(tail - (u32)head, obj->attr.capacity);
-	ksync_page_set_updater(obj, ksync_word_hold(obj, word), KSYNC_WORD_TOKEN);
-}
-
-/* A fast-path put or get wakes no poller, so while one waits, the page stays seized. */
-static bool poller_waits(struct ksync_buffer *buffer)
-{
-	/* This needs no barrier; see ksync_buffer_notify(). */
-	if (!waitqueue_active(&buffer->pollers))
-		buffer->polled = 0;
-	return buffer->polled & ~buffer_events(buffer) & (KSYNC_READABLE | KSYNC_WRITABLE);
-}
-
-static bool buffer_publish(struct ksync_object *obj)
-{
-	struct ksync_buffer *buffer = ksync_buffer(obj);
-	struct ksync_page *page = obj->shared->page;
-	struct ksync_ring *ring = &buffer->ring;
-
-	ksync_ring_absorb(ring);
-	if (ring->nr_listed || buffer->shut_down || poller_waits(buffer))
-		return false;
-	WRITE_ONCE(page->polled, !!buffer->polled);
-	ksync_line_publish(&page->head, ring->head << KSYNC_WORD_VALUE_SHIFT);
-	ksync_line_publish(&page->state, (ring->head + ring->nr_filled) << KSYNC_WORD_TURN_SHIFT);
-	return true;
+		ksync_loans_evict(hold);
 }
 
 static __poll_t buffer_poll(struct ksync_object *obj, struct file *file, poll_table *table)
@@ -130,16 +48,24 @@ static __poll_t buffer_poll(struct ksync_object *obj, struct file *file, poll_ta
 	poll_wait(file, &buffer->pollers, table);
 	ksync_object_lock(obj);
 	buffer->polled |= poll_requested_events(table);
-	events = buffer_events(buffer);
+	events = ksync_buffer_events(buffer);
 	ksync_object_unlock(obj);
 	return events;
 }
 
 static int shutdown_ioctl(struct ksync_object *obj, struct ksync_args args)
 {
+	struct ksync_waiter *waiter, *next;
+
 	ksync_object_lock(obj);
 	ksync_buffer(obj)->shut_down = true;
-	ksync_buffer_notify(obj, KSYNC_WRITABLE | EPOLLHUP);
+	ksync_buffer_changed(ksync_buffer(obj));
+	/* A consumer anywhere in the queue may now be waiting for nothing but its own loan. */
+	list_for_each_entry_safe(waiter, next, &obj->queue, link) {
+		if (ksync_buffer_admits(waiter, &obj->usage) == -EDEADLK)
+			ksync_waiter_offer(waiter);
+		cond_resched();
+	}
 	ksync_object_unlock(obj);
 	return 0;
 }
@@ -150,12 +76,21 @@ static const struct ksync_ioctl buffer_ioctls[] = {
 	{ KSYNC_IOC_PUT_BATCH, ksync_put_batch },
 	{ KSYNC_IOC_GET_BATCH, ksync_get_batch },
 	{ KSYNC_IOC_SHUTDOWN, shutdown_ioctl },
+	{ KSYNC_IOC_RESERVE, ksync_reserve },
+	{ KSYNC_IOC_BORROW, ksync_borrow },
+	{ KSYNC_IOC_COMMIT, ksync_commit },
+	{ KSYNC_IOC_DONE, ksync_done },
+	{ KSYNC_IOC_GIVE_BACK, ksync_give_back },
+	{ KSYNC_IOC_JOIN, ksync_join },
+	{ KSYNC_IOC_ASIDE, ksync_aside },
+	{ KSYNC_IOC_DECLARE, ksync_declare },
+	{ KSYNC_IOC_WITHDRAW, ksync_withdraw },
 	{}
 };
 
 static size_t buffer_mmap_size(struct ksync_object *obj)
 {
-	return ksync_buffer_ring(obj)->size;
+	return ksync_ring_size(ksync_buffer_ring(obj));
 }
 
 static struct page *buffer_mmap_page(struct ksync_object *obj, pgoff_t index)
@@ -169,72 +104,111 @@ static void buffer_mmap_layout(struct ksync_object *obj, struct ksync_attach_arg
 	args->cell_size = ksync_buffer_ring(obj)->cell_size;
 }
 
+static void show_count(struct seq_file *m, const char *key, u32 count)
+{
+	if (count)
+		seq_printf(m, " %s=%u", key, count);
+}
+
+static void buffer_show_attr(struct seq_file *m, const struct ksync_info *info)
+{
+	if (info->attr.max_deliveries != DEFAULT_MAX_DELIVERIES)
+		seq_printf(m, " max_deliveries=%u", info->attr.max_deliveries);
+}
+
 static void buffer_show_state(struct seq_file *m, const struct ksync_info *info)
 {
 	seq_printf(m, " messages=%u capacity=%u msg_size=%u", info->value, info->attr.capacity,
 		   info->attr.msg_size);
+	show_count(m, "reserved", info->nr_reserved);
+	show_count(m, "borrowed", info->nr_borrowed);
+	show_count(m, "set_aside", info->nr_set_aside);
+	show_count(m, "producers", info->nr_producers);
+	show_count(m, "consumers", info->nr_consumers);
 }
 
 static void buffer_describe(struct ksync_object *obj, struct ksync_info *info)
 {
-	info->value = ksync_ring_count(ksync_buffer_ring(obj));
-	if (ksync_buffer(obj)->shut_down)
-		info->state |= KSYNC_STATE_SHUTDOWN;
+	const struct ksync_buffer *buffer = ksync_buffer(obj);
+	const struct ksync_buffer_side *producers = &buffer->sides[KSYNC_SIDE_PRODUCERS];
+	const struct ksync_buffer_side *consumers = &buffer->sides[KSYNC_SIDE_CONSUMERS];
+
+	info->value = ksync_ring_count(&buffer->ring);
+	info->nr_reserved = ksync_side_nr_loans(buffer, KSYNC_SIDE_PRODUCERS);
+	info->nr_borrowed = ksync_side_nr_loans(buffer, KSYNC_SIDE_CONSUMERS);
+	info->nr_set_aside = buffer->nr_set_aside;
+	info->nr_producers = producers->nr_declared;
+	info->nr_consumers = consumers->nr_declared;
+	info->state |= (buffer->shut_down ? KSYNC_STATE_SHUTDOWN : 0) |
+		       (producers->gone ? KSYNC_STATE_PRODUCERS_GONE : 0) |
+		       (producers->died ? KSYNC_STATE_PRODUCER_DIED : 0) |
+		       (consumers->gone ? KSYNC_STATE_CONSUMERS_GONE : 0) |
+		       (consumers->died ? KSYNC_STATE_CONSUMER_DIED : 0);
+}
+
+/* No loan is left, since each keeps the object in use. */
+static void buffer_destroy(struct ksync_object *obj)
+{
+	struct ksync_buffer *buffer = ksync_buffer(obj);
+
+	kfree(buffer->sides[KSYNC_SIDE_PRODUCERS].cell_loans);
+	kfree(buffer->sides[KSYNC_SIDE_CONSUMERS].cell_loans);
+	ksync_aside_free_all(buffer);
+	ksync_ring_free(&buffer->ring);
+	ksync_quota_refund(obj->quota, KSYNC_BYTES, ksync_ring_cell_bytes(&buffer->ring));
 }
 
 static int buffer_init(struct ksync_object *obj, const struct ksync_kind *kinds)
 {
 	struct ksync_buffer *buffer = ksync_buffer(obj);
 	struct ksync_settings *attr = &obj->attr;
-	u64 size;
 	int err;
 
 	attr->capacity = attr->capacity ?: DEFAULT_CAPACITY;
 	attr->msg_size = attr->msg_size ?: DEFAULT_MSG_SIZE;
+	attr->max_deliveries = attr->max_deliveries ?: DEFAULT_MAX_DELIVERIES;
 	if (attr->capacity > KSYNC_CAPACITY_MAX || attr->msg_size > KSYNC_MSG_SIZE_MAX)
 		return -EINVAL;
 	init_waitqueue_head(&buffer->pollers);
-	mutex_init(&buffer->put_lock);
-	mutex_init(&buffer->get_lock);
+	mutex_init(&buffer->sides[KSYNC_SIDE_PRODUCERS].lock);
+	mutex_init(&buffer->sides[KSYNC_SIDE_CONSUMERS].lock);
 	if ((attr->flags & KSYNC_ISOLATED) && ksync_page_alloc(obj))
 		return -ENOMEM;
 
-	size = ksync_ring_layout(&buffer->ring, attr->capacity, attr->msg_size);
-	err = ksync_quota_charge(obj->quota, KSYNC_BYTES, size);
+	ksync_ring_layout(&buffer->ring, attr->capacity, attr->msg_size);
+	err = ksync_quota_charge(obj->quota, KSYNC_BYTES, ksync_ring_cell_bytes(&buffer->ring));
 	if (err)
 		return err;
-	buffer->ring.size = size;
-	err = size > INT_MAX ? -ENOMEM :
-			       ksync_ring_alloc(&buffer->ring, !(attr->flags & KSYNC_ISOLATED));
+	err = ksync_ring_alloc(&buffer->ring, !(attr->flags & KSYNC_ISOLATED));
 	if (err)
-		ksync_quota_refund(obj->quota, KSYNC_BYTES, size);
+		buffer_destroy(obj);
 	return err;
-}
-
-static void buffer_destroy(struct ksync_object *obj)
-{
-	struct ksync_ring *ring = ksync_buffer_ring(obj);
-
-	ksync_ring_free(ring);
-	ksync_quota_refund(obj->quota, KSYNC_BYTES, ring->size);
 }
 
 const struct ksync_type_ops ksync_buffer_ops = {
 	.type = KSYNC_BUFFER,
 	.name = "buffer",
 	.size = sizeof(struct ksync_buffer),
-	.fields = KSYNC_FIELD(capacity) | KSYNC_FIELD(msg_size),
+	.fields = KSYNC_FIELD(capacity) | KSYNC_FIELD(msg_size) | KSYNC_FIELD(max_deliveries),
 	.init = buffer_init,
 	.destroy = buffer_destroy,
-	.admits = buffer_admits,
-	.grant = buffer_grant,
-	.seize = buffer_seize,
-	.publish = buffer_publish,
+	.irrevocable = true,
+	.queue_prio = ksync_buffer_queue_prio,
+	.admits = ksync_buffer_admits,
+	.dispatch = ksync_buffer_dispatch,
+	.grant = ksync_buffer_grant,
+	.evict = buffer_evict,
+	.oldest_layout = KSYNC_RING_LAYOUT,
+	.init_page = ksync_buffer_init_page,
+	.detach = ksync_buffer_detach,
+	.seize = ksync_buffer_seize,
+	.publish = ksync_buffer_publish,
 	.mmap_size = buffer_mmap_size,
 	.mmap_page = buffer_mmap_page,
 	.mmap_layout = buffer_mmap_layout,
 	.ioctls = buffer_ioctls,
 	.poll = buffer_poll,
 	.describe = buffer_describe,
+	.show_attr = buffer_show_attr,
 	.show_state = buffer_show_state,
 };

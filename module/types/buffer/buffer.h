@@ -5,40 +5,78 @@
 
 #include <linux/poll.h>
 
+#include "core/page.h"
 #include "core/wait.h"
 #include "types/buffer/ring.h"
 
 #define KSYNC_READABLE (EPOLLIN | EPOLLRDNORM)
 #define KSYNC_WRITABLE (EPOLLOUT | EPOLLWRNORM)
 
+/* The kernel's checked copy of a struct ksync_loan_slot. */
+struct ksync_cell_loan {
+	struct ksync_hold *holder;
+	u64 entry;
+	u32 serial;
+};
+
+/**
+ * struct ksync_buffer_side - what a buffer has for its producers, or for its consumers
+ * @cell_loans: KSYNC_LOAN_SLOTS of them, once the buffer has a page that can be mapped
+ * @used_slots: a bit for each that is in use
+ * @nr_copy_loans: its loans that have no cell
+ * @mid_step: the hold of its thread that was in mid-step when the page was seized
+ * @nr_declared: processes that have declared this role
+ * @gone: there were some, and the last has left
+ * @died: one of them was killed, since the role was last started afresh
+ * @lock: guards its word in an isolated buffer; nests in the object's lock
+ */
+struct ksync_buffer_side {
+	struct ksync_cell_loan *cell_loans;
+	u64 used_slots;
+	u32 nr_copy_loans;
+	struct ksync_hold *mid_step;
+	u32 nr_declared;
+	bool gone;
+	bool died;
+	struct mutex lock ____cacheline_aligned_in_smp;
+};
+
 /**
  * struct ksync_buffer - a bounded buffer
  * @obj: the object
  * @ring: its messages
+ * @copy_loans: the loans that have no cell, by holder and id
+ * @set_aside: the messages that were lent too often, by id
+ * @nr_set_aside: how many those are
+ * @last_loan_id: of a loan that has no cell
+ * @last_aside_id: of a message set aside
  * @pollers: tasks in poll(2), and epoll sets
  * @polled: the events that they have asked for
  * @shut_down: puts fail
- * @put_lock: guards the tail word of an isolated buffer; nests in the object's lock
- * @get_lock: likewise the head word
+ * @sides: by KSYNC_SIDE_*
  */
 struct ksync_buffer {
 	struct ksync_object obj;
 	struct ksync_ring ring;
+	struct rb_root copy_loans;
+	struct rb_root set_aside;
+	u32 nr_set_aside;
+	u64 last_loan_id;
+	u64 last_aside_id;
 	wait_queue_head_t pollers;
 	__poll_t polled;
 	bool shut_down;
-	struct mutex put_lock ____cacheline_aligned_in_smp;
-	struct mutex get_lock ____cacheline_aligned_in_smp;
+	struct ksync_buffer_side sides[KSYNC_NR_SIDES];
 };
 
 /**
- * struct ksync_transfer - a put or a get that could not copy directly
- * @waiter: its request; ->count is the length, or the room
- * @message: the copy that a grant takes or fills. A put's is NULL once taken.
+ * struct ksync_request - a call on a buffer that may have to wait
+ * @waiter: ->count is the length to put or reserve, or the room to get or borrow
+ * @grant: does the call's work once it can go, in whichever task finds that it can
  */
-struct ksync_transfer {
+struct ksync_request {
 	struct ksync_waiter waiter;
-	struct ksync_message *message;
+	void (*grant)(struct ksync_request *request);
 };
 
 static inline struct ksync_buffer *ksync_buffer(struct ksync_object *obj)
@@ -51,37 +89,31 @@ static inline struct ksync_ring *ksync_buffer_ring(struct ksync_object *obj)
 	return &ksync_buffer(obj)->ring;
 }
 
-/* Whether a put of @size bytes, or a get with that much room, can go now. */
-static inline int ksync_buffer_admits(const struct ksync_buffer *buffer, u8 what, u32 size)
+static inline struct ksync_ring_page *ksync_buffer_page(const struct ksync_buffer *buffer)
 {
-	u32 len, count = ksync_ring_count(&buffer->ring);
-
-	if (what == KSYNC_WHAT_PUT)
-		return buffer->shut_down ? -EPIPE : count < buffer->obj.attr.capacity ? 0 : -EAGAIN;
-	if (!count)
-		return buffer->shut_down ? -EPIPE : -EAGAIN;
-	if (size == buffer->ring.msg_size)
-		return 0;
-	ksync_ring_front(&buffer->ring, &len);
-	return len > size ? -EMSGSIZE : 0;
+	return (struct ksync_ring_page *)buffer->obj.shared->page;
 }
 
-static inline void ksync_buffer_notify(struct ksync_object *obj, __poll_t events)
+static inline bool ksync_is_producing(u8 what)
 {
-	struct ksync_buffer *buffer = ksync_buffer(obj);
-
-	ksync_assert_locked(obj);
-	/*
-	 * This needs no barrier: a poller joins the list, and then takes our lock
-	 * to look. So either we see it here, or it sees our change.
-	 */
-	if (waitqueue_active(&buffer->pollers))
-		wake_up_interruptible_poll(&buffer->pollers, events);
+	return what == KSYNC_WHAT_PUT || what == KSYNC_WHAT_RESERVE;
 }
 
-static inline void ksync_buffer_moved(struct ksync_object *obj, u8 what)
+static inline u32 ksync_side_nr_loans(const struct ksync_buffer *buffer, unsigned int side)
 {
-	ksync_buffer_notify(obj, what == KSYNC_WHAT_PUT ? KSYNC_READABLE : KSYNC_WRITABLE);
+	return buffer->ring.sides[side].nr_lent + buffer->sides[side].nr_copy_loans;
+}
+
+static inline u32 ksync_buffer_nr_loans(const struct ksync_buffer *buffer)
+{
+	return ksync_side_nr_loans(buffer, KSYNC_SIDE_PRODUCERS) +
+	       ksync_side_nr_loans(buffer, KSYNC_SIDE_CONSUMERS);
+}
+
+static inline bool ksync_buffer_has_room(const struct ksync_buffer *buffer)
+{
+	return ksync_ring_count(&buffer->ring) + ksync_buffer_nr_loans(buffer) <
+	       buffer->obj.attr.capacity;
 }
 
 #endif /* _KSYNC_TYPES_BUFFER_BUFFER_H */

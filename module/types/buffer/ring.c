@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Storage for a buffer's messages, under the object's lock. They live in a ring of
- * cells that user space may map, with a list on either side for the rare message
- * that cannot go there.
+ * The kernel's steps on a buffer's ring, under the object's lock. They are those of
+ * <linux/ksync_ring.h>, but must also work around a thread that was caught in mid-step,
+ * which can be stopped for any length of time and then finish its writes.
+ *
+ * User space can write anything to the cells and the entries. Indexes are masked and
+ * lengths clamped, so that garbage spoils only the buffer's own messages.
  */
 
 #include <linux/log2.h>
@@ -10,155 +13,253 @@
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
-#include "core/quota.h"
 #include "types/buffer/ring.h"
 
-/* A producer and a consumer at neighbouring cells share no cache line. */
-#define CELL_ALIGN 64
+static_assert(KSYNC_CAPACITY_MAX - 1 <= KSYNC_ENTRY_CELL);
+static_assert(KSYNC_MSG_SIZE_MAX <= KSYNC_ENTRY_LEN >> KSYNC_ENTRY_LEN_SHIFT);
+static_assert(KSYNC_DELIVERIES_MAX == KSYNC_ENTRY_DELIVERIES >> KSYNC_ENTRY_DELIVERIES_SHIFT);
 
-/* The caller must kvfree() the message, unless a ring takes it over. */
-struct ksync_message *ksync_message_alloc(u32 room)
-{
-	struct ksync_message *message;
-	size_t size = struct_size(message, data, room);
-
-	message = kvmalloc(size, GFP_KERNEL_ACCOUNT | (size > PAGE_SIZE ? __GFP_RETRY_MAYFAIL : 0));
-	if (message)
-		message->size = size;
-	return message;
-}
-
-/* Returns how many bytes the cells will take. */
-u64 ksync_ring_layout(struct ksync_ring *ring, u32 capacity, u32 msg_size)
+void ksync_ring_layout(struct ksync_ring *ring, u32 capacity, u32 msg_size)
 {
 	ring->nr_cells = roundup_pow_of_two(capacity);
-	ring->cell_size = ALIGN(sizeof(struct ksync_cell) + msg_size, CELL_ALIGN);
+	ring->cell_size = ALIGN(msg_size, KSYNC_CELL_ALIGN);
 	ring->msg_size = msg_size;
+	ring->unsafe_cell = KSYNC_NO_CELL;
 	INIT_LIST_HEAD(&ring->returned);
-	INIT_LIST_HEAD(&ring->overflow);
+}
+
+/* What the creator is charged. The entries add at most an eighth to it. */
+u64 ksync_ring_cell_bytes(const struct ksync_ring *ring)
+{
 	return ALIGN((u64)ring->nr_cells * ring->cell_size, PAGE_SIZE);
+}
+
+u64 ksync_ring_size(const struct ksync_ring *ring)
+{
+	return ALIGN((u64)ring->nr_cells * (ring->cell_size + sizeof(*ring->entries)), PAGE_SIZE);
 }
 
 int ksync_ring_alloc(struct ksync_ring *ring, bool mappable)
 {
 	/* The size is the caller's choice, and no reason to call the OOM killer. */
 	gfp_t gfp = GFP_KERNEL_ACCOUNT | __GFP_ZERO | __GFP_NOWARN | __GFP_RETRY_MAYFAIL;
+	u64 size = ksync_ring_size(ring);
+	u32 cell;
 
-	ring->cells = mappable ? __vmalloc(ring->size, gfp) : kvmalloc(ring->size, gfp);
-	return ring->cells ? 0 : -ENOMEM;
-}
-
-static struct ksync_message *first_on(const struct list_head *list)
-{
-	return list_empty(list) ? NULL : list_first_entry(list, struct ksync_message, link);
-}
-
-static void unlist(struct ksync_ring *ring, struct ksync_message *message)
-{
-	list_del(&message->link);
-	ring->nr_listed--;
-	ksync_quota_refund(message->quota, KSYNC_BYTES, message->size);
-	ksync_quota_put(message->quota);
-	kvfree(message);
+	if (size > INT_MAX)
+		return -ENOMEM;
+	ring->cells = mappable ? __vmalloc(size, gfp) : kvmalloc(size, gfp);
+	if (!ring->cells)
+		return -ENOMEM;
+	ring->entries = ring->cells + (size_t)ring->nr_cells * ring->cell_size;
+	for (cell = 0; cell < ring->nr_cells; cell++) {
+		ring->entries[cell] = cell;
+		if (!(cell % SZ_64K))
+			cond_resched();
+	}
+	return 0;
 }
 
 void ksync_ring_free(struct ksync_ring *ring)
 {
-	while (ring->nr_listed) {
-		unlist(ring, first_on(&ring->returned) ?: first_on(&ring->overflow));
+	while (ring->nr_returned) {
+		ksync_ring_pop(ring);
 		cond_resched();
 	}
+	ksync_message_free(ring->substitute);
 	kvfree(ring->cells);
 }
 
-/* The oldest message, if it is not in a cell. */
-static struct ksync_message *listed_front(const struct ksync_ring *ring)
+#define for_each_shadow(shadow, cursor, ring)						\
+	for (cursor = (ring)->sides; cursor < (ring)->sides + KSYNC_NR_SIDES; cursor++)	\
+		for (shadow = cursor->shadows; shadow < cursor->shadows + cursor->nr_shadows; shadow++)
+
+static u32 index_of(const struct ksync_ring *ring, u32 position)
 {
-	return first_on(&ring->returned) ?: ring->nr_filled ? NULL : first_on(&ring->overflow);
+	return position & (ring->nr_cells - 1);
 }
 
-/*
- * The oldest message, of which there must be one. User space can rewrite a cell's length
- * at any time, so use the one returned here, and do not expect it from a second call.
- */
-const void *ksync_ring_front(const struct ksync_ring *ring, u32 *len)
+static u64 read_entry(const struct ksync_ring *ring, u32 position)
 {
-	const struct ksync_message *message = listed_front(ring);
-	const struct ksync_cell *cell = ksync_ring_cell(ring, ring->head);
+	const struct ksync_cursor *cursor;
+	const struct ksync_shadow *shadow;
 
-	*len = message ? message->len : min(READ_ONCE(cell->len), ring->msg_size);
-	return message ? message->data : cell->data;
+	for_each_shadow(shadow, cursor, ring) {
+		if (shadow->index == index_of(ring, position))
+			return shadow->entry;
+	}
+	return READ_ONCE(ring->entries[index_of(ring, position)]);
+}
+
+static void write_entry(struct ksync_ring *ring, u32 position, u64 entry)
+{
+	struct ksync_cursor *cursor;
+	struct ksync_shadow *shadow;
+
+	for_each_shadow(shadow, cursor, ring) {
+		if (shadow->index == index_of(ring, position))
+			shadow->entry = entry;
+	}
+	WRITE_ONCE(ring->entries[index_of(ring, position)], entry);
+}
+
+static u64 next_entry(const struct ksync_ring *ring, unsigned int side)
+{
+	return read_entry(ring, ksync_ring_next(ring, side));
+}
+
+/* Takes the next free cell, or the oldest filled one, out of the ring. There must be one. */
+u64 ksync_ring_lend(struct ksync_ring *ring, unsigned int side)
+{
+	u64 entry = next_entry(ring, side);
+
+	ring->sides[side].nr_lent++;
+	return entry;
+}
+
+/* Passes a lent cell to the other side: as the newest message, or as a free cell. */
+void ksync_ring_settle(struct ksync_ring *ring, unsigned int side, u64 entry)
+{
+	write_entry(ring, ring->sides[side].position++, entry);
+	ring->sides[side].nr_lent--;
+}
+
+/* Makes a lent cell the next one of its own side again. */
+void ksync_ring_undo(struct ksync_ring *ring, unsigned int side, u64 entry)
+{
+	ring->sides[side].nr_lent--;
+	ring->sides[side].nr_undone++;
+	write_entry(ring, ksync_ring_next(ring, side), entry);
+}
+
+static bool is_unsafe(const struct ksync_ring *ring, u64 entry)
+{
+	return ksync_entry_cell(ring, entry) == ring->unsafe_cell;
+}
+
+static struct ksync_message *first_returned(const struct ksync_ring *ring)
+{
+	return ring->nr_returned ? list_first_entry(&ring->returned, struct ksync_message, link) : NULL;
+}
+
+/* There must be a message. */
+struct ksync_front ksync_ring_front(const struct ksync_ring *ring)
+{
+	const struct ksync_message *message = first_returned(ring);
+	u64 entry = next_entry(ring, KSYNC_SIDE_CONSUMERS);
+
+	if (!message && is_unsafe(ring, entry))
+		message = ring->substitute;
+	if (message)
+		return (struct ksync_front){ message->data, message->len, message->deliveries };
+	return (struct ksync_front){
+		.data = ksync_entry_data(ring, entry),
+		.len = ksync_entry_len(ring, entry),
+		.deliveries = ksync_entry_deliveries(entry),
+		.in_cell = true,
+	};
 }
 
 void ksync_ring_pop(struct ksync_ring *ring)
 {
-	struct ksync_message *message = listed_front(ring);
+	struct ksync_message *message = first_returned(ring);
+	u64 entry;
 
 	if (message) {
-		unlist(ring, message);
+		list_del(&message->link);
+		ring->nr_returned--;
 	} else {
-		ring->head++;
-		ring->nr_filled--;
+		entry = ksync_ring_lend(ring, KSYNC_SIDE_CONSUMERS);
+		ksync_ring_settle(ring, KSYNC_SIDE_CONSUMERS, entry);
+		if (is_unsafe(ring, entry))
+			swap(message, ring->substitute);
 	}
+	ksync_message_free(message);
+}
+
+/* Takes over @message, which has been charged for, as the oldest. */
+void ksync_ring_return(struct ksync_ring *ring, struct ksync_message *message)
+{
+	list_add(&message->link, &ring->returned);
+	ring->nr_returned++;
+}
+
+/* Where the next message goes, or NULL if that cell is unsafe. There must be room. */
+void *ksync_ring_free_cell(const struct ksync_ring *ring)
+{
+	u64 entry = next_entry(ring, KSYNC_SIDE_PRODUCERS);
+
+	return is_unsafe(ring, entry) ? NULL : ksync_entry_data(ring, entry);
+}
+
+/* Makes that cell the newest message. */
+void ksync_ring_push_cell(struct ksync_ring *ring, u32 len)
+{
+	u64 entry = ksync_ring_lend(ring, KSYNC_SIDE_PRODUCERS);
+
+	ksync_ring_settle(ring, KSYNC_SIDE_PRODUCERS, ksync_entry_with(entry, len, 0));
 }
 
 /*
- * A listed message takes memory beyond the cells. It cannot be refused by now, but
- * while its user is over the limit, no further transfer of theirs gets a message.
+ * Adds the newest message; there must be room. Returns true if the ring could not copy
+ * @message and has taken it over, charged to @quota unless it was charged already.
  */
-static void take_over(struct ksync_ring *ring, struct ksync_message *message,
-		      struct ksync_quota *quota)
+bool ksync_ring_push(struct ksync_ring *ring, struct ksync_message *message,
+		     struct ksync_quota *quota)
 {
-	message->quota = ksync_quota_get(quota);
-	ksync_quota_force(quota, KSYNC_BYTES, message->size);
-	ring->nr_listed++;
-}
+	void *cell = ksync_ring_free_cell(ring);
 
-/* Takes over @message, as the oldest. */
-void ksync_ring_return(struct ksync_ring *ring, struct ksync_message *message,
-		       struct ksync_quota *quota)
-{
-	take_over(ring, message, quota);
-	list_add(&message->link, &ring->returned);
-}
-
-/* Takes over @message, as the newest. */
-void ksync_ring_append(struct ksync_ring *ring, struct ksync_message *message,
-		       struct ksync_quota *quota)
-{
-	take_over(ring, message, quota);
-	list_add_tail(&message->link, &ring->overflow);
-}
-
-static struct ksync_cell *tail_cell(const struct ksync_ring *ring)
-{
-	return ksync_ring_cell(ring, ring->head + ring->nr_filled);
-}
-
-void ksync_ring_commit(struct ksync_ring *ring, struct ksync_cell *cell, u32 len)
-{
-	WRITE_ONCE(cell->len, len);
-	ring->nr_filled++;
-}
-
-/* Moves the overflow into the cells. No producer may be in mid-update. */
-void ksync_ring_absorb(struct ksync_ring *ring)
-{
-	struct ksync_message *message;
-
-	while ((message = first_on(&ring->overflow))) {
-		struct ksync_cell *cell = tail_cell(ring);
-
-		memcpy(cell->data, message->data, message->len);
-		ksync_ring_commit(ring, cell, message->len);
-		unlist(ring, message);
-		cond_resched();
+	ksync_ring_push_cell(ring, message->len);
+	if (cell) {
+		memcpy(cell, message->data, message->len);
+		return false;
 	}
+	/* There is one already only if garbage in the entries names the cell twice. */
+	ksync_message_free(ring->substitute);
+	ksync_message_keep(message, quota);
+	message->deliveries = 0;
+	ring->substitute = message;
+	return true;
 }
 
-/* The cell for a new message. There must be room, and no producer in mid-update. */
-struct ksync_cell *ksync_ring_reserve(struct ksync_ring *ring)
+static void add_shadow(struct ksync_ring *ring, struct ksync_cursor *cursor, u32 position)
 {
-	ksync_ring_absorb(ring);
-	return tail_cell(ring);
+	struct ksync_shadow shadow = { index_of(ring, position), read_entry(ring, position) };
+
+	cursor->shadows[cursor->nr_shadows++] = shadow;
+}
+
+/*
+ * The side was seized in the middle of a step. Stops relying on whatever any step could
+ * write from this state. @may_fill: that includes the next free cell.
+ */
+void ksync_ring_shield(struct ksync_ring *ring, unsigned int side, bool may_fill)
+{
+	struct ksync_cursor *cursor = &ring->sides[side];
+
+	add_shadow(ring, cursor, cursor->position);
+	if (cursor->nr_lent > 1)
+		add_shadow(ring, cursor, ksync_ring_next(ring, side) - 1);
+	if (may_fill)
+		ring->unsafe_cell = ksync_entry_cell(ring, next_entry(ring, side));
+}
+
+/* That thread has left its step, or is dead. Overwrites whatever it wrote. */
+void ksync_ring_unshield(struct ksync_ring *ring, unsigned int side)
+{
+	struct ksync_cursor *cursor = &ring->sides[side];
+	struct ksync_message *substitute = ring->substitute;
+
+	while (cursor->nr_shadows) {
+		const struct ksync_shadow *shadow = &cursor->shadows[--cursor->nr_shadows];
+
+		WRITE_ONCE(ring->entries[shadow->index], shadow->entry);
+	}
+	if (side != KSYNC_SIDE_PRODUCERS)
+		return;
+	if (substitute)
+		memcpy(ksync_entry_data(ring, ring->unsafe_cell), substitute->data, substitute->len);
+	ksync_message_free(substitute);
+	ring->substitute = NULL;
+	ring->unsafe_cell = KSYNC_NO_CELL;
 }

@@ -13,36 +13,40 @@
 
 #include "core/blocking.h"
 #include "core/locking.h"
-#include "core/page.h"
 #include "core/place.h"
 #include "core/quota.h"
 #include "core/trace.h"
-#include "types/buffer/buffer.h"
+#include "types/buffer/rules.h"
 #include "types/buffer/transfer.h"
+
+/**
+ * struct transfer - a put or a get that could not copy directly
+ * @request: its request
+ * @message: the copy that a grant takes or fills. A put's is NULL if the ring has kept it.
+ */
+struct transfer {
+	struct ksync_request request;
+	struct ksync_message *message;
+};
 
 static int copy_in_direct(struct ksync_object *obj, const struct ksync_user_message *msg)
 {
 	struct ksync_ring *ring = ksync_buffer_ring(obj);
-	struct ksync_cell *cell;
+	void *cell = ksync_ring_free_cell(ring);
 
-	if (ksync_page_mid_update(obj))
+	if (!cell || copy_from_user_nofault(cell, msg->data, msg->size))
 		return -EBUSY;
-	cell = ksync_ring_reserve(ring);
-	if (copy_from_user_nofault(cell->data, msg->data, msg->size))
-		return -EBUSY;
-	ksync_ring_commit(ring, cell, msg->size);
+	ksync_ring_push_cell(ring, msg->size);
 	return 0;
 }
 
 static int copy_out_direct(struct ksync_object *obj, const struct ksync_user_message *msg)
 {
 	struct ksync_ring *ring = ksync_buffer_ring(obj);
-	const void *data;
-	u32 len;
+	struct ksync_front front = ksync_ring_front(ring);
+	u32 len = min(front.len, msg->size);
 
-	data = ksync_ring_front(ring, &len);
-	len = min(len, msg->size);
-	if (ksync_deliver_nofault(msg, data, len))
+	if (ksync_deliver_nofault(msg, front.data, len))
 		return -EBUSY;
 	ksync_ring_pop(ring);
 	return len;
@@ -54,11 +58,12 @@ static int transfer_direct(struct ksync_object *obj, u8 what, const struct ksync
 	int ret;
 
 	ksync_object_lock(obj);
-	ret = ksync_buffer_admits(ksync_buffer(obj), what, msg->size);
+	ksync_buffer_catch_up(ksync_buffer(obj));
+	ret = ksync_buffer_allows(ksync_buffer(obj), what, msg->size);
 	if (!ret)
 		ret = what == KSYNC_WHAT_PUT ? copy_in_direct(obj, msg) : copy_out_direct(obj, msg);
 	if (ret >= 0) {
-		ksync_buffer_moved(obj, what);
+		ksync_buffer_moved(ksync_buffer(obj), what);
 		ksync_object_count(obj, 1);
 		ksync_trace_caller(grant, obj, what, msg->size);
 	}
@@ -66,22 +71,37 @@ static int transfer_direct(struct ksync_object *obj, u8 what, const struct ksync
 	return ret;
 }
 
-static int wait_for_turn(struct ksync_waiter *waiter)
+static void grant_put(struct ksync_request *request)
 {
-	struct ksync_object *obj = waiter->obj;
+	struct transfer *put = container_of(request, struct transfer, request);
+	struct ksync_buffer *buffer = ksync_buffer(request->waiter.obj);
 
-	ksync_object_lock(obj);
-	/* If a put can go now then any waiters are gets, and the other way round. */
-	waiter->may_pass = obj->ops->admits(waiter, &obj->usage) != -EAGAIN;
-	return ksync_wait_for(waiter);
+	if (ksync_ring_push(&buffer->ring, put->message, request->waiter.wait->thread->quota))
+		put->message = NULL;
+	ksync_buffer_moved(buffer, KSYNC_WHAT_PUT);
 }
 
-static int put_copy(struct ksync_transfer *put, const struct ksync_user_message *msg)
+static void grant_get(struct ksync_request *request)
 {
+	struct ksync_message *message = container_of(request, struct transfer, request)->message;
+	struct ksync_buffer *buffer = ksync_buffer(request->waiter.obj);
+	struct ksync_front front = ksync_ring_front(&buffer->ring);
+
+	message->len = min(front.len, request->waiter.count);
+	message->deliveries = front.deliveries;
+	memcpy(message->data, front.data, message->len);
+	ksync_ring_pop(&buffer->ring);
+	ksync_buffer_moved(buffer, KSYNC_WHAT_GET);
+}
+
+static int put_copy(struct transfer *put, const struct ksync_user_message *msg)
+{
+	put->request.grant = grant_put;
 	put->message->len = msg->size;
 	if (copy_from_user(put->message->data, msg->data, msg->size))
 		return -EFAULT;
-	return wait_for_turn(&put->waiter);
+	ksync_object_lock(put->request.waiter.obj);
+	return ksync_request_wait(&put->request);
 }
 
 /* Like fault_in_writeable(), but leaves the contents as they are. */
@@ -101,9 +121,9 @@ static int probe_writable(void __user *start, u32 size)
 	return 0;
 }
 
-static int get_copy(struct ksync_transfer *get, const struct ksync_user_message *msg)
+static int get_copy(struct transfer *get, const struct ksync_user_message *msg)
 {
-	struct ksync_object *obj = get->waiter.obj;
+	struct ksync_object *obj = get->request.waiter.obj;
 	struct ksync_message *message = get->message;
 	int err;
 
@@ -114,7 +134,9 @@ static int get_copy(struct ksync_transfer *get, const struct ksync_user_message 
 	if (probe_writable(msg->data, msg->size) ||
 	    (msg->len && probe_writable(msg->len, sizeof(*msg->len))))
 		return -EFAULT;
-	err = wait_for_turn(&get->waiter);
+	get->request.grant = grant_get;
+	ksync_object_lock(obj);
+	err = ksync_request_wait(&get->request);
 	if (err)
 		return err;
 	if (!copy_to_user(msg->data, message->data, message->len) &&
@@ -122,10 +144,11 @@ static int get_copy(struct ksync_transfer *get, const struct ksync_user_message 
 		return message->len;
 
 	ksync_object_lock(obj);
-	ksync_ring_return(ksync_buffer_ring(obj), message, get->waiter.wait->thread->quota);
+	ksync_message_keep(message, get->request.waiter.wait->thread->quota);
+	ksync_ring_return(ksync_buffer_ring(obj), message);
 	get->message = NULL;
 	obj->stats.acquisitions -= !!obj->stats.acquisitions;
-	ksync_buffer_notify(obj, KSYNC_READABLE);
+	ksync_buffer_moved(ksync_buffer(obj), KSYNC_WHAT_PUT);
 	ksync_object_unlock(obj);
 	return -EFAULT;
 }
@@ -137,19 +160,15 @@ static noinline int transfer_copy(struct ksync_object *obj, u8 what,
 	/* Small messages are not charged: the limit on waiters bounds their total. */
 	u32 charge = msg->size > PAGE_SIZE ? msg->size : 0;
 	struct ksync_blocking_wait blocking;
-	struct ksync_transfer transfer;
+	struct transfer transfer;
 	struct ksync_owner *thread;
 	int ret;
 
 	ksync_blocking_init(&blocking, args->flags, args->deadline_ns);
-	ksync_wait_add(&blocking.wait, &transfer.waiter, obj);
-	transfer.waiter.what = what;
-	transfer.waiter.count = msg->size;
-	ksync_place_regain(&blocking.wait);
-	thread = ksync_current_thread();
-	if (!thread)
-		return -ENOMEM;
-	blocking.wait.thread = thread;
+	ret = ksync_request_init(&transfer.request, &blocking.wait, obj, what, msg->size);
+	if (ret)
+		return ret;
+	thread = blocking.wait.thread;
 	ret = ksync_quota_charge(thread->quota, KSYNC_BYTES, charge);
 	if (ret)
 		return ret;
@@ -160,7 +179,7 @@ static noinline int transfer_copy(struct ksync_object *obj, u8 what,
 	else
 		ret = what == KSYNC_WHAT_PUT ? put_copy(&transfer, msg) : get_copy(&transfer, msg);
 
-	kvfree(transfer.message);
+	ksync_message_free(transfer.message);
 	if (charge)
 		ksync_quota_refund(thread->quota, KSYNC_BYTES, charge);
 	return ret;

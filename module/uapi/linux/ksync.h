@@ -45,6 +45,7 @@
 #define KSYNC_VALUE_MAX		0x7fffffff
 #define KSYNC_CAPACITY_MAX	(1 << 24)
 #define KSYNC_MSG_SIZE_MAX	(1 << 24)
+#define KSYNC_DELIVERIES_MAX	32767
 #define KSYNC_BATCH_MAX		1024
 #define KSYNC_ITEMS_MAX		64
 #define KSYNC_KINDS_MAX		16
@@ -121,7 +122,9 @@ struct ksync_kind {
  * @rank: lock, owned semaphore, pool: ranked objects must be taken in rising
  *	order; default no rank
  * @nr_kinds: pool: 1 to KSYNC_KINDS_MAX
- * @pad: zero
+ * @max_deliveries: buffer: how often a message is lent before it is set aside;
+ *	default 5
+ * @pad: what ABI 1 called @max_deliveries
  * @kinds: pool: pointer to @nr_kinds of struct ksync_kind
  * @reserved: zero
  *
@@ -141,7 +144,10 @@ struct ksync_attr {
 	__u32 algorithm;
 	__u32 rank;
 	__u32 nr_kinds;
-	__u32 pad;
+	union {
+		__u32 max_deliveries;
+		__u32 pad;
+	};
 	__aligned_u64 kinds;
 	__u32 reserved[16];
 };
@@ -154,11 +160,12 @@ struct ksync_attr {
 #define KSYNC_FEATURE_TICKETS		(1U << 4)
 #define KSYNC_FEATURE_FILES		(1U << 5) /* objects found by file or address */
 #define KSYNC_FEATURE_FLOCK		(1U << 6) /* KSYNC_IOC_TICKET_TO_FLOCK */
+#define KSYNC_FEATURE_LOANS		(1U << 7) /* and KSYNC_IOC_JOIN, _ASIDE and _DECLARE */
 
 /**
  * struct ksync_version - result of KSYNC_IOC_VERSION
  * @abi: KSYNC_ABI_VERSION; rises with additions
- * @page_layout: version of the shared page's layout
+ * @page_layout: the newest version of the shared page's layout
  * @types: bit N is set if type N exists
  * @features: KSYNC_FEATURE_*
  */
@@ -414,16 +421,128 @@ struct ksync_msg {
  * first message only, returns how many it moved, and fails only if it moved
  * none. EMSGSIZE: the message is longer than msg_size, or than the room for it
  * and stays in the buffer. EPIPE: a put after shutdown, or a get once the
- * buffer has then drained.
+ * buffer has then drained and no loan is out. EDEADLK: such a get has no deadline,
+ * and the caller has a loan itself. struct ksync_role_args has more errors.
  *
- * poll(2) gives POLLIN while there is a message, POLLOUT while there is room,
- * and POLLHUP and POLLOUT after shutdown.
+ * poll(2) gives POLLIN while there is a message, and POLLOUT while there is room or
+ * a put would fail. It gives POLLHUP after shutdown, or once the producers are gone,
+ * if no loan is out; and POLLERR while the consumers are gone.
  */
 struct ksync_io_args {
 	__u32 flags;
 	__u32 size;
 	__aligned_u64 deadline_ns;
 	__aligned_u64 data;
+};
+
+/**
+ * struct ksync_loan_args - argument of KSYNC_IOC_RESERVE and _BORROW
+ * @flags: KSYNC_TRY, KSYNC_DEADLINE
+ * @size: reserve: the most that the message will have. Borrow: the room at @data.
+ * @deadline_ns: as in struct ksync_acquire_args
+ * @data: borrow: pointer to where the message is copied. Reserve: zero.
+ * @id: out: names the loan
+ * @deliveries: out: borrow: how often the message has been lent, this time included
+ * @pad: zero
+ *
+ * These wait and fail as a put and a get do, in the same queues; a borrow returns
+ * the length. A loan belongs to the calling thread, and takes one place of the
+ * capacity until it ends. If the thread dies, its loans are given back.
+ */
+struct ksync_loan_args {
+	__u32 flags;
+	__u32 size;
+	__aligned_u64 deadline_ns;
+	__aligned_u64 data;
+	__aligned_u64 id;
+	__u32 deliveries;
+	__u32 pad;
+};
+
+/**
+ * struct ksync_settle_args - argument of KSYNC_IOC_COMMIT, _DONE and _GIVE_BACK
+ * @id: the loan
+ * @data: commit: pointer to the message. Otherwise zero.
+ * @size: commit: its length. Otherwise zero.
+ * @flags: zero
+ *
+ * Each ends a loan, and none waits. _COMMIT makes a reservation the newest message,
+ * even after shutdown. _DONE ends a borrowed message. _GIVE_BACK drops a reservation,
+ * or makes a borrowed message the oldest. One that has been lent max_deliveries times
+ * is set aside instead, unless the borrower's user has no memory left for that.
+ *
+ * EPERM: the calling thread has no such loan. EINVAL: it is of the other kind.
+ * EMSGSIZE: the message is longer than what was reserved.
+ */
+struct ksync_settle_args {
+	__aligned_u64 id;
+	__aligned_u64 data;
+	__u32 size;
+	__u32 flags;
+};
+
+/**
+ * struct ksync_join_args - argument of KSYNC_IOC_JOIN
+ * @flags: KSYNC_TRY, KSYNC_DEADLINE
+ * @pad: zero
+ * @deadline_ns: as in struct ksync_acquire_args
+ *
+ * Waits until a buffer has no message and no loan, other than those set aside.
+ * EDEADLK: there is no deadline, and the caller has a loan itself. EPIPE,
+ * EOWNERDEAD: messages remain, and the consumers are gone.
+ */
+struct ksync_join_args {
+	__u32 flags;
+	__u32 pad;
+	__aligned_u64 deadline_ns;
+};
+
+/* ksync_aside_args.action */
+#define KSYNC_ASIDE_PEEK	1 /* copy the first from @id on; returns its length */
+#define KSYNC_ASIDE_RETRY	2 /* make it the newest message, as if never lent */
+#define KSYNC_ASIDE_DISCARD	3
+
+/**
+ * struct ksync_aside_args - argument of KSYNC_IOC_ASIDE, for messages set aside
+ * @action: KSYNC_ASIDE_*
+ * @size: peek: the room at @data. Otherwise zero.
+ * @id: the message. Ids rise from 1 as messages are set aside; a peek sets this.
+ * @data: peek: pointer to where it is copied. Otherwise zero.
+ *
+ * These messages take no place of the capacity, but count against their last
+ * borrower's max_buffer_bytes. A retry works after shutdown too, and never waits.
+ * ENOENT: no such message. EMSGSIZE: too little room. EAGAIN: the buffer is full.
+ */
+struct ksync_aside_args {
+	__u32 action;
+	__u32 size;
+	__aligned_u64 id;
+	__aligned_u64 data;
+};
+
+/* ksync_role_args.role */
+#define KSYNC_PRODUCER		1
+#define KSYNC_CONSUMER		2
+
+/**
+ * struct ksync_role_args - argument of KSYNC_IOC_DECLARE and _WITHDRAW
+ * @role: KSYNC_PRODUCER or KSYNC_CONSUMER
+ * @flags: zero
+ *
+ * Declares that the calling process has this role on a buffer, until it has withdrawn
+ * as often as it declared, or ends. That lasts over exec; a forked child has no role.
+ *
+ * When the last declared producer is gone, gets and borrows fail once the buffer has
+ * drained and no loan is out. When the last declared consumer is gone, puts and
+ * reserves fail. The error is EOWNERDEAD if any process of that role was killed, and
+ * otherwise, or after shutdown, EPIPE. A new declaration starts that role afresh.
+ *
+ * EBUSY: the process has the other role. EPERM: it does not have the role to withdraw.
+ * EOVERFLOW: declared too often.
+ */
+struct ksync_role_args {
+	__u32 role;
+	__u32 flags;
 };
 
 /**
@@ -502,8 +621,8 @@ struct ksync_barrier_wait_args {
 
 /**
  * struct ksync_stats - counters since creation or KSYNC_IOC_RESET_STATS
- * @acquisitions: successful acquires, puts, gets and barrier waits, and signalled
- *	condition waits, on the fast path too
+ * @acquisitions: successful acquires, puts, gets, reserves, borrows and barrier waits,
+ *	signalled condition waits and joins that had to wait, on the fast path too
  * @contended: those of them that queued first
  * @timeouts: waits that reached their deadline
  * @deaths: holds that ended with their holder, but for a process's normal exit
@@ -541,16 +660,23 @@ struct ksync_stats {
 #define KSYNC_STATE_UNSAFE	(1U << 4) /* pool: there is no safe sequence */
 #define KSYNC_STATE_FILE	(1U << 5) /* it is found by a file */
 #define KSYNC_STATE_ADDRESS	(1U << 6) /* it is found by an address */
+/* Buffers: all that declared a role have left; and one of them was killed, even if others stay. */
+#define KSYNC_STATE_PRODUCERS_GONE (1U << 7)
+#define KSYNC_STATE_PRODUCER_DIED (1U << 8)
+#define KSYNC_STATE_CONSUMERS_GONE (1U << 9)
+#define KSYNC_STATE_CONSUMER_DIED (1U << 10)
 
 /**
  * struct ksync_info - an object at one instant
  * @id: unique among living objects, never 0
  * @state: KSYNC_STATE_*
  * @uid: the owner
- * @value: free permits of a semaphore, or messages in a buffer
+ * @value: free permits of a semaphore, or messages in a buffer that are neither on
+ *	loan nor set aside
  * @nr_handles: open handles and tickets; copies made by dup(2) or fork(2)
  *	count once
- * @nr_holders: holders; for a pool, claimants too; for a barrier, members
+ * @nr_holders: holders; for a pool, claimants too; for a barrier, members; for a
+ *	buffer, threads with a loan and processes with a role
  * @nr_waiters: waiters
  * @attr: with defaults filled in and @attr.kinds zero
  * @stats: counters
@@ -559,6 +685,12 @@ struct ksync_stats {
  *	offset. Such a name only describes the object, and does not open it.
  * @kinds: pool: its kinds
  * @available: pool: what is free of each
+ * @nr_reserved: buffer: places that producers have on loan
+ * @nr_borrowed: buffer: messages that consumers have on loan
+ * @nr_set_aside: buffer: messages set aside
+ * @nr_producers: buffer: processes that have declared that role
+ * @nr_consumers: likewise
+ * @pad: zero
  * @reserved: zero
  */
 struct ksync_info {
@@ -574,7 +706,13 @@ struct ksync_info {
 	char name[KSYNC_NAME_MAX + 1];
 	struct ksync_kind kinds[KSYNC_KINDS_MAX];
 	__aligned_u64 available[KSYNC_KINDS_MAX];
-	__aligned_u64 reserved[8];
+	__u32 nr_reserved;
+	__u32 nr_borrowed;
+	__u32 nr_set_aside;
+	__u32 nr_producers;
+	__u32 nr_consumers;
+	__u32 pad;
+	__aligned_u64 reserved[5];
 };
 
 /* ksync_party.what */
@@ -587,6 +725,12 @@ struct ksync_info {
 #define KSYNC_WHAT_SIGNAL	7
 #define KSYNC_WHAT_MEMBER	8 /* of a barrier */
 #define KSYNC_WHAT_ROUND	9 /* waits at a barrier for the other parties */
+#define KSYNC_WHAT_RESERVE	10
+#define KSYNC_WHAT_BORROW	11
+#define KSYNC_WHAT_JOIN		12
+#define KSYNC_WHAT_LOANS	13 /* has places or messages of a buffer on loan */
+#define KSYNC_WHAT_PRODUCER	14 /* has declared that role */
+#define KSYNC_WHAT_CONSUMER	15
 
 /* ksync_party.flags */
 #define KSYNC_PARTY_WAITING	(1U << 0) /* a waiter, not a holder */
@@ -608,7 +752,8 @@ struct ksync_info {
  * @tid: likewise; 0 for the holder of a process hold
  * @flags: KSYNC_PARTY_*
  * @what: KSYNC_WHAT_*
- * @count: permits, nested read locks, or bytes to put or room to get; else 1
+ * @count: permits, nested read locks, loans or declarations; bytes to put or reserve,
+ *	or room to get or borrow; else 1
  * @victimized: how many of the last 64 victims of KSYNC_IOC_BREAK had this
  *	user and command name
  * @elapsed_ns: how long it has waited or held; a hold taken on the fast path
@@ -714,7 +859,7 @@ struct ksync_explain_args {
  * neither the owner nor has CAP_IPC_OWNER, or kill(2) would refuse, or would
  * ignore the signal as it does for process 1 of the caller's namespace. EBUSY: the
  * wait is part of a condition wait or signal, which cannot fail so. EOPNOTSUPP:
- * the party to kill is a ticket.
+ * the party to kill is a ticket, or the hold to revoke is on a buffer.
  */
 struct ksync_break_args {
 	__u32 action;
@@ -796,6 +941,15 @@ struct ksync_trace_args {
 #define KSYNC_IOC_BARRIER_RESET	_IO(KSYNC_IOC_MAGIC, 0x35)
 /* A reset that also ends every membership. */
 #define KSYNC_IOC_BARRIER_DISBAND _IO(KSYNC_IOC_MAGIC, 0x36)
+#define KSYNC_IOC_RESERVE	_IOWR(KSYNC_IOC_MAGIC, 0x37, struct ksync_loan_args)
+#define KSYNC_IOC_BORROW	_IOWR(KSYNC_IOC_MAGIC, 0x38, struct ksync_loan_args)
+#define KSYNC_IOC_COMMIT	_IOW(KSYNC_IOC_MAGIC, 0x39, struct ksync_settle_args)
+#define KSYNC_IOC_DONE		_IOW(KSYNC_IOC_MAGIC, 0x3a, struct ksync_settle_args)
+#define KSYNC_IOC_GIVE_BACK	_IOW(KSYNC_IOC_MAGIC, 0x3b, struct ksync_settle_args)
+#define KSYNC_IOC_JOIN		_IOW(KSYNC_IOC_MAGIC, 0x3c, struct ksync_join_args)
+#define KSYNC_IOC_ASIDE		_IOWR(KSYNC_IOC_MAGIC, 0x3d, struct ksync_aside_args)
+#define KSYNC_IOC_DECLARE	_IOW(KSYNC_IOC_MAGIC, 0x3e, struct ksync_role_args)
+#define KSYNC_IOC_WITHDRAW	_IOW(KSYNC_IOC_MAGIC, 0x3f, struct ksync_role_args)
 
 /* On a ticket, which also has KSYNC_IOC_REPAIRED. */
 /*

@@ -34,19 +34,15 @@
  *
  * Condition: the word is open while a signal would find nobody.
  *
- * Buffer: the word has the low half of the tail position in place of an
- * allowance, and as its value the token of the producer that is filling that
- * cell. One swap clears the token and advances the tail; if the word was seized
- * the producer only clears its token, and until then the kernel keeps out of
- * the ring's free cells. A consumer copies first, then commits by advancing the
- * head.
+ * Buffer: see <linux/ksync_ring.h>.
  */
 #ifndef _UAPI_LINUX_KSYNC_PAGE_H
 #define _UAPI_LINUX_KSYNC_PAGE_H
 
 #include <linux/ksync.h>
 
-#define KSYNC_PAGE_LAYOUT	1
+/* Layout 2 changed only buffers. The other types also accept 1. */
+#define KSYNC_PAGE_LAYOUT	2
 #define KSYNC_SLOTS		61
 #define KSYNC_NO_SLOT		0xffffffffU
 
@@ -79,10 +75,10 @@ struct ksync_line {
 /**
  * struct ksync_page - the start of an object's mapping
  * @state: the word described above
- * @head: buffer: twice the head position, plus KSYNC_WORD_SLOW
+ * @head: unused since layout 2
  * @abandoned: the result of a successful acquire
  * @nr_slots: no slot from this one on is in use
- * @polled: buffer: whoever finds it empty or full must tell the kernel, for epoll
+ * @polled: unused since layout 2
  * @pad: unused
  * @slots: one for each of the first threads that attach
  */
@@ -96,7 +92,7 @@ struct ksync_page {
 	struct ksync_line slots[KSYNC_SLOTS];
 };
 
-/* One message in a buffer's ring. */
+/* A buffer's message in layout 1. Unused since. */
 struct ksync_cell {
 	__u32 len;
 	__u32 pad;
@@ -108,13 +104,13 @@ struct ksync_cell {
  * @layout: in: KSYNC_PAGE_LAYOUT
  * @token: out: names the calling thread in this object's words
  * @slot: out: its slot, or KSYNC_NO_SLOT
- * @ring_offset: out: where a buffer's cells start in the mapping
+ * @ring_offset: out: where a buffer's cells start in the mapping. Its entries follow them.
  * @nr_cells: out: how many there are, a power of two
  * @cell_size: out: bytes from one to the next
  * @map_size: out: what to mmap(2), shared, from offset 0 of the handle
  *
  * The kernel honours a token only on objects that its thread attached to.
- * EOPNOTSUPP: the object has no page, or the layout is unknown.
+ * EOPNOTSUPP: the object has no page, or not in that layout.
  */
 struct ksync_attach_args {
 	__u32 layout;
