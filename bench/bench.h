@@ -19,11 +19,18 @@
 struct crowd_call;
 struct workload;
 
+struct queue_shape {
+	unsigned int msg_size;
+	unsigned int depth;
+	bool ends_only;			/* only a message's first and last word are touched */
+};
+
 struct contender {
 	const char *label;
 	const struct workload *workload;
 	struct ksync_attr attr;
 	unsigned int processes;		/* if not the row's */
+	const struct queue_shape *queue; /* likewise */
 	unsigned int objects;		/* how many others exist meanwhile */
 	const struct crowd_call *call;	/* instead of a workload */
 	unsigned int crowd;		/* threads that hold or wait meanwhile */
@@ -32,11 +39,6 @@ struct contender {
 };
 
 #define WITH(name, work, ...)	{ .label = (name), .workload = &(work), __VA_ARGS__ }
-
-struct queue_shape {
-	unsigned int msg_size;
-	unsigned int depth;
-};
 
 /* Ratios set the first contender against the fastest of the others. */
 struct row {

@@ -30,8 +30,8 @@ void create_buffer(struct team *team)
 {
 	struct ksync_attr attr = team->contender->attr;
 
-	attr.capacity = team->row->queue->depth;
-	attr.msg_size = team->row->queue->msg_size;
+	attr.capacity = team->queue->depth;
+	attr.msg_size = team->queue->msg_size;
 	must(ksync_open(&team->object, NULL, O_CREAT, &attr), "ksync_open");
 }
 
@@ -39,9 +39,13 @@ DEFINE_QUEUE(ksync_queue, create_buffer, NULL,
 	     OPAQUE(ksync_put)(team->object, message->words, size, NULL),
 	     OPAQUE(ksync_get)(team->object, message->words, size, NULL));
 
+#define ONCE(call) (call)
+
+DEFINE_LOANS(ksync_loans, ONCE);
+
 static unsigned int queue_bytes(const struct team *team)
 {
-	return team->row->queue->depth * team->row->queue->msg_size;
+	return team->queue->depth * team->queue->msg_size;
 }
 
 static void create_pipe(struct team *team)
@@ -86,8 +90,8 @@ static void create_posix_queue(struct team *team)
 {
 	static const char name[] = "/ksync-bench";
 	struct mq_attr attr = {
-		.mq_maxmsg = team->row->queue->depth,
-		.mq_msgsize = team->row->queue->msg_size,
+		.mq_maxmsg = team->queue->depth,
+		.mq_msgsize = team->queue->msg_size,
 	};
 
 	team->ids[0] = (int)checked(mq_open(name, O_RDWR | O_CREAT | O_EXCL, 0600, &attr),

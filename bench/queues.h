@@ -21,9 +21,13 @@ struct envelope {
 	/* The System V type comes right before the words. */
 	long type[64 / sizeof(long)];
 	uint64_t words[MAX_WORDS];
+	struct ksync_loan loan;		/* a queue that lends sets its data */
 } OWN_LINE;
 
-/* A put returns 0, a get the length; either can return -errno. */
+/*
+ * A put returns 0, a get the length; either can return -errno. A queue that lends its
+ * memory also has a reserve before each put, and a done after each get. Both return 0.
+ */
 typedef long (*queue_call)(const struct team *team, struct envelope *message, size_t size);
 
 static inline uint64_t word_for(uint64_t id, size_t index)
@@ -48,49 +52,70 @@ static __always_inline bool is_whole(const uint64_t *words, size_t size, size_t 
 	return true;
 }
 
+static __always_inline size_t stride_of(const struct queue_shape *shape, bool timed)
+{
+	return shape->ends_only ? shape->msg_size : timed ? 1 : SPARSE_STRIDE;
+}
+
+/* Returns how long the calls took, if they are timed. */
+static __always_inline uint64_t send_one(const struct team *team, bool timed, queue_call reserve,
+					 queue_call put, struct envelope *message, uint64_t id)
+{
+	const struct queue_shape *shape = team->queue;
+	uint64_t waited = 0;
+
+	if (reserve) {
+		waited -= clock_if(timed);
+		must(reserve(team, message, shape->msg_size), "reserve");
+		waited += clock_if(timed);
+	}
+	stamp(reserve ? message->loan.data : message->words, shape->msg_size,
+	      stride_of(shape, timed), id);
+	waited -= clock_if(timed);
+	must(put(team, message, shape->msg_size), "put");
+	return waited + clock_if(timed);
+}
+
 static __always_inline void produce(struct team *team, struct worker *self, bool timed,
-				    queue_call put, struct envelope *message)
+				    queue_call reserve, queue_call put, struct envelope *message)
 {
 	const unsigned int nr_pairs = team->nr_workers / 2;
-	const size_t size = team->row->queue->msg_size;
 	uint64_t id = self->index / 2;
 
 	while (!in_phase(team, PHASE_STOPPING)) {
-		uint64_t asked;
-
 		id += MAX_PRODUCERS;
-		stamp(message->words, size, timed ? 1 : SPARSE_STRIDE, id);
 		self->checksum += word_for(id, 0);
-		asked = clock_if(timed);
-		must(put(team, message, size), "put");
-		end_turn(team, self, timed, clock_if(timed) - asked);
+		end_turn(team, self, timed, send_one(team, timed, reserve, put, message, id));
 	}
 
 	if (++team->nr_finished < nr_pairs)
 		return;
-	message->words[0] = END_ID;
 	for (unsigned int i = 0; i < nr_pairs; i++)
-		must(put(team, message, size), "put");
+		send_one(team, false, reserve, put, message, END_ID);
 }
 
 static __always_inline void consume(struct team *team, struct worker *self, bool timed,
-				    queue_call get, struct envelope *message)
+				    queue_call get, queue_call done, struct envelope *message)
 {
-	const size_t size = team->row->queue->msg_size;
+	const size_t size = team->queue->msg_size;
 	uint64_t latest[MAX_PRODUCERS] = { 0 };
 
 	for (;;) {
 		const uint64_t asked = clock_if(timed);
 		const long length = get(team, message, size);
 		const uint64_t granted = clock_if(timed);
-		const uint64_t id = message->words[0];
+		const uint64_t *words = done ? message->loan.data : message->words;
+		uint64_t id;
 
 		if (length != (long)size)
 			fail_call("get", length);
+		id = words[0];
+		if (id != END_ID && !is_whole(words, size, stride_of(team->queue, timed)))
+			fail("message %" PRIu64 " is torn", id);
+		if (done)
+			must(done(team, message, size), "done");
 		if (id == END_ID)
 			return;
-		if (!is_whole(message->words, size, timed ? 1 : SPARSE_STRIDE))
-			fail("message %" PRIu64 " is torn", id);
 		if (id <= latest[id % MAX_PRODUCERS])
 			fail("message %" PRIu64 " came twice or out of order", id);
 		latest[id % MAX_PRODUCERS] = id;
@@ -100,41 +125,55 @@ static __always_inline void consume(struct team *team, struct worker *self, bool
 }
 
 static __always_inline void queue_loop(struct team *team, struct worker *self, bool timed,
-				       queue_call put, queue_call get)
+				       queue_call reserve, queue_call put, queue_call get,
+				       queue_call done)
 {
 	struct envelope message = { .type[ARRAY_SIZE(message.type) - 1] = 1 };
 
-	if (team->row->queue->msg_size > sizeof(message.words) ||
+	if ((!reserve && team->queue->msg_size > sizeof(message.words)) ||
 	    team->nr_workers > 2 * MAX_PRODUCERS)
 		fail("the row is too large for this workload");
 	if (self->index % 2)
-		consume(team, self, timed, get, &message);
+		consume(team, self, timed, get, done, &message);
 	else
-		produce(team, self, timed, put, &message);
+		produce(team, self, timed, reserve, put, &message);
 }
 
 void create_buffer(struct team *team);
 void check_messages(const struct team *team, uint64_t turns);
 
-/* Defines a workload from the expressions that put and get. */
-#define DEFINE_QUEUE(name, create_queue, destroy_queue, put, get)				\
-static __always_inline long name##_put(const struct team *team, struct envelope *message,	\
-				       size_t size)						\
+#define DEFINE_QUEUE_CALL(name, expression)							\
+static __always_inline long name(const struct team *team, struct envelope *message, size_t size)	\
 {												\
-	return put;										\
-}												\
-static __always_inline long name##_get(const struct team *team, struct envelope *message,	\
-				       size_t size)						\
-{												\
-	return get;										\
-}												\
-DEFINE_WORK(name##_work, queue_loop, name##_put, name##_get)					\
-const struct workload name = {									\
-	.create = (create_queue),								\
-	.work = name##_work,									\
-	.check = check_messages,								\
-	.destroy = (destroy_queue),								\
-	.turns_per_operation = 2,								\
+	return expression;									\
 }
+
+#define DEFINE_QUEUE_WORKLOAD(name, work_function, create_queue, destroy_queue)	\
+const struct workload name = {							\
+	.create = (create_queue),						\
+	.work = (work_function),						\
+	.check = check_messages,						\
+	.destroy = (destroy_queue),						\
+	.turns_per_operation = 2,						\
+}
+
+/* Defines a workload from the expressions that put and get. */
+#define DEFINE_QUEUE(name, create_queue, destroy_queue, put, get)		\
+DEFINE_QUEUE_CALL(name##_put, put)						\
+DEFINE_QUEUE_CALL(name##_get, get)						\
+DEFINE_WORK(name##_work, queue_loop, NULL, name##_put, name##_get, NULL)	\
+DEFINE_QUEUE_WORKLOAD(name, name##_work, create_queue, destroy_queue)
+
+/* Defines ksync's loans as a workload, with each call wrapped in the macro @retry. */
+#define DEFINE_LOANS(name, retry)								\
+DEFINE_QUEUE_CALL(name##_reserve,								\
+		  retry(OPAQUE(ksync_reserve)(team->object, size, &message->loan, NULL)))	\
+DEFINE_QUEUE_CALL(name##_commit, OPAQUE(ksync_commit)(team->object, &message->loan))		\
+DEFINE_QUEUE_CALL(name##_borrow,								\
+		  retry(OPAQUE(ksync_borrow)(team->object, &message->loan, NULL)) ?:		\
+		  (long)message->loan.len)							\
+DEFINE_QUEUE_CALL(name##_done, OPAQUE(ksync_done)(team->object, &message->loan))		\
+DEFINE_WORK(name##_work, queue_loop, name##_reserve, name##_commit, name##_borrow, name##_done)	\
+DEFINE_QUEUE_WORKLOAD(name, name##_work, create_buffer, NULL)
 
 #endif

@@ -200,6 +200,7 @@ static struct sample run_team(const struct row *row, const struct contender *con
 		fail("more than %d processes", MAX_PROCESSES);
 	team->row = row;
 	team->contender = contender;
+	team->queue = contender->queue ?: row->queue;
 	team->nr_workers = nr_workers;
 	contender->workload->create(team);
 

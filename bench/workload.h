@@ -45,6 +45,7 @@ struct worker {
 struct team {
 	const struct row *row;
 	const struct contender *contender;
+	const struct queue_shape *queue;
 	unsigned int nr_workers;
 	struct ksync *object;		/* NULL for a peer */
 	struct ksync *condition;
@@ -85,7 +86,7 @@ extern const struct workload posix_semaphore, sysv_semaphore, sysv_undo_semaphor
 void create_plain_mutex(struct team *team);
 void check_counter(const struct team *team, uint64_t turns);
 /* queues.c */
-extern const struct workload ksync_queue, pipe_queue, posix_queue, sysv_queue;
+extern const struct workload ksync_queue, ksync_loans, pipe_queue, posix_queue, sysv_queue;
 /* pingpong.c */
 extern const struct workload ksync_pingpong, posix_pingpong, posix_pingpong_late;
 /* module/tickets.c */
@@ -95,7 +96,9 @@ extern const struct workload ksync_opening;
 struct sample measure_memory(const struct row *row, const struct contender *contender,
 			     const struct options *options);
 /* native/rings.c */
-extern const struct workload ksync_polled_queue, ck_many_to_many, ck_one_to_one;
+extern const struct workload ksync_polled_queue, ksync_polled_loans, ck_many_to_many, ck_one_to_one;
+/* native/iceoryx.c */
+extern const struct workload iceoryx_loans;
 
 /* team.c */
 void create_object(struct team *team);

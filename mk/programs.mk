@@ -19,7 +19,8 @@ FLAGS_examples := -pthread -Iexamples -Iexamples/common
 # The harness's fixtures expand to functions without prototypes.
 FLAGS_selftests := -pthread -Imodule/uapi -Iselftests -Iselftests/support -isystem $(B)/obj/kselftest \
 		   -Wno-missing-prototypes
-FLAGS_bench := -pthread -Ibench -Imodule/uapi -Iselftests/support
+FLAGS_bench := -pthread -Ibench -Imodule/uapi -Iselftests/support \
+	       $(addprefix -isystem ,$(wildcard /usr/include/iceoryx/v*))
 flags = $(BASE_FLAGS) $(FLAGS_$(firstword $(subst /, ,$(1))))
 
 # $(call objects,GLOBS[,VARIANT])
@@ -93,7 +94,7 @@ $(KSELFTESTS) $(PROPERTY_TEST) $(TOOLS): $(SUPPORT) $(STATIC_LIB)
 # bench/native/stand_in.c answers these calls in place of the module.
 STAND_IN_FLAGS := -Wl,--wrap=open64,--wrap=ioctl,--wrap=ksync_query
 $(B)/bin/ksync-bench-native: $(call objects,bench/*.c bench/native/*.c) $(SUPPORT) $(STATIC_LIB)
-	$(call link,$(STAND_IN_FLAGS) -pthread -lm -ljson-c)
+	$(call link,$(STAND_IN_FLAGS) -pthread -lm -ljson-c -liceoryx_binding_c)
 
 $(COMPAT): $(B)/%: $(B)/obj/compat/%.o $(B)/obj/compat/libsupport.a $(B)/obj/compat/libksync.a
 	$(call link,-m32 -pthread)

@@ -93,6 +93,14 @@ static const struct row peer_rows[] = {
 		.queue = &large,
 		.contenders = { WITH("ksync", ksync_queue, BUFFER), POSIX_QUEUE, SYSV_QUEUE },
 	}, {
+		"loan-16k", "loans, 16 KiB, 1 to 1", .target = 0.15, .processes = 2,
+		.queue = &large,
+		.contenders = { WITH("ksync", ksync_loans, BUFFER), PIPE, POSIX_QUEUE, SYSV_QUEUE },
+	}, {
+		"loan-4x4-16k", "loans, 16 KiB, 4 to 4", .target = 0.15, .processes = 8,
+		.queue = &large,
+		.contenders = { WITH("ksync", ksync_loans, BUFFER), POSIX_QUEUE, SYSV_QUEUE },
+	}, {
 		"buffer-isolated", "isolated buffer, 64 bytes, 1 to 1", .target = 1.0,
 		.processes = 2, .queue = &small,
 		.contenders = {

@@ -19,6 +19,8 @@ DEFINE_QUEUE(ksync_polled_queue, create_buffer, NULL,
 	     POLL(OPAQUE(ksync_put)(team->object, message->words, size, NULL)),
 	     POLL(OPAQUE(ksync_get)(team->object, message->words, size, NULL)));
 
+DEFINE_LOANS(ksync_polled_loans, POLL);
+
 /* Concurrency Kit is all headers: its calls are inlined, for one size of message. */
 struct ck_message {
 	uint64_t words[8];
@@ -33,16 +35,16 @@ struct ck_queue {
 
 static size_t ck_queue_size(const struct team *team)
 {
-	return sizeof(struct ck_queue) + team->row->queue->depth * sizeof(struct ck_message);
+	return sizeof(struct ck_queue) + team->queue->depth * sizeof(struct ck_message);
 }
 
 static void create_ck_queue(struct team *team)
 {
 	struct ck_queue *queue = shared_alloc(ck_queue_size(team));
 
-	if (team->row->queue->msg_size != sizeof(struct ck_message))
+	if (team->queue->msg_size != sizeof(struct ck_message))
 		fail("this ring takes messages of %zu bytes", sizeof(struct ck_message));
-	ck_ring_init(&queue->ring, team->row->queue->depth);
+	ck_ring_init(&queue->ring, team->queue->depth);
 	team->peer_ring = queue;
 }
 

@@ -3,11 +3,14 @@
 #include "workload.h"
 
 #define BUFFER		WITH("ksync", ksync_polled_queue, .attr.type = KSYNC_BUFFER)
+#define LOANS(name, ...) WITH(name, ksync_polled_loans, .attr.type = KSYNC_BUFFER, __VA_ARGS__)
 #define PIPE		WITH("pipe", pipe_queue)
 #define POSIX_SEMAPHORE	WITH("POSIX semaphore", posix_semaphore)
 
 static const struct queue_shape small = { .msg_size = 64, .depth = 1024 };
 static const struct queue_shape large = { .msg_size = 16384, .depth = 64 };
+static const struct queue_shape huge = { .msg_size = 1 << 20, .depth = 64, .ends_only = true };
+static const struct queue_shape tiny = { .msg_size = 64, .depth = 64, .ends_only = true };
 
 static const struct row native_rows[] = {
 	{
@@ -55,6 +58,12 @@ static const struct row native_rows[] = {
 	}, {
 		"buffer-16k", "buffer, 16 KiB, 1 to 1", .processes = 2, .queue = &large,
 		.contenders = { BUFFER, PIPE },
+	}, {
+		"loan-1m", "loans, 1 MiB, 1 to 1", .target = 1.5, .processes = 2, .queue = &huge,
+		.contenders = { LOANS("ksync"), LOANS("loans of 64 bytes", .queue = &tiny) },
+	}, {
+		"loan-1m-iceoryx", "loans, 1 MiB, 1 to 1", .target = 1.0, .processes = 2,
+		.queue = &huge, .contenders = { LOANS("ksync"), WITH("iceoryx", iceoryx_loans) },
 	},
 };
 

@@ -129,8 +129,6 @@ int __wrap_ioctl(int fd, unsigned long request, ...)
 	case KSYNC_IOC_GET:
 	case KSYNC_IOC_RESERVE:
 	case KSYNC_IOC_BORROW:
-	case KSYNC_IOC_COMMIT:
-	case KSYNC_IOC_DONE:
 		errno = EAGAIN;
 		return -1;
 	default:

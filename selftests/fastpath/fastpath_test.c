@@ -6,6 +6,7 @@
 
 #include "gate.h"
 #include "harness.h"
+#include "loan.h"
 #include "reaper.h"
 
 FIXTURE(fast) {
@@ -69,6 +70,29 @@ TEST_F(fast, after_contention_and_death)
 	if (!info_of(self->obj).stats.deaths)
 		MUST(RUN(variant->gate->give, self->obj));
 	ASSERT_TRUE(passes_in_user_space(self->obj, variant));
+}
+
+static long lend_and_commit(const struct call *call)
+{
+	return op_reserve(call) ?: op_undo_loan(call) ?: op_reserve(call) ?: op_commit(call);
+}
+
+static long borrow_and_finish(const struct call *call)
+{
+	return op_borrow(call) ?: op_undo_loan(call) ?: op_borrow(call) ?: op_done(call);
+}
+
+static long lend_and_finish(const struct call *call)
+{
+	return lend_and_commit(call) ?: borrow_and_finish(call);
+}
+
+TEST(loans_redelivery_and_join)
+{
+	static const struct gate cycle = { .take = lend_and_finish, .give = op_join };
+	const FIXTURE_VARIANT(fast) loans = { .gate = &cycle };
+
+	ASSERT_TRUE(passes_in_user_space(NEW_OBJECT(KSYNC_BUFFER), &loans));
 }
 
 /* Also shows that the check can fail. */
