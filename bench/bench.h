@@ -22,7 +22,7 @@ struct workload;
 struct queue_shape {
 	unsigned int msg_size;
 	unsigned int depth;
-	bool ends_only;			/* only a message's first and last word are touched */
+	unsigned int touched;		/* if set, only this much is written and checked */
 };
 
 struct contender {

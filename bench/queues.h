@@ -52,9 +52,9 @@ static __always_inline bool is_whole(const uint64_t *words, size_t size, size_t 
 	return true;
 }
 
-static __always_inline size_t stride_of(const struct queue_shape *shape, bool timed)
+static __always_inline size_t touched(const struct queue_shape *shape)
 {
-	return shape->ends_only ? shape->msg_size : timed ? 1 : SPARSE_STRIDE;
+	return shape->touched ?: shape->msg_size;
 }
 
 /* Returns how long the calls took, if they are timed. */
@@ -69,8 +69,8 @@ static __always_inline uint64_t send_one(const struct team *team, bool timed, qu
 		must(reserve(team, message, shape->msg_size), "reserve");
 		waited += clock_if(timed);
 	}
-	stamp(reserve ? message->loan.data : message->words, shape->msg_size,
-	      stride_of(shape, timed), id);
+	stamp(reserve ? message->loan.data : message->words, touched(shape),
+	      timed ? 1 : SPARSE_STRIDE, id);
 	waited -= clock_if(timed);
 	must(put(team, message, shape->msg_size), "put");
 	return waited + clock_if(timed);
@@ -110,7 +110,7 @@ static __always_inline void consume(struct team *team, struct worker *self, bool
 		if (length != (long)size)
 			fail_call("get", length);
 		id = words[0];
-		if (id != END_ID && !is_whole(words, size, stride_of(team->queue, timed)))
+		if (id != END_ID && !is_whole(words, touched(team->queue), timed ? 1 : SPARSE_STRIDE))
 			fail("message %" PRIu64 " is torn", id);
 		if (done)
 			must(done(team, message, size), "done");

@@ -39,15 +39,29 @@ static __always_inline void clear_busy(__u64 *state)
 	__atomic_fetch_and(state, ~KSYNC_WORD_BUSY, __ATOMIC_RELEASE);
 }
 
+/*
+ * The same, for a thread that knows the word: one plain store to the byte that has
+ * KSYNC_WORD_BUSY, as the kernel's queued spinlock does to unlock. While that is set, the
+ * only other writer is the kernel, and it only sets KSYNC_WORD_SLOW, in another byte.
+ */
+static __always_inline void store_unbusy(__u64 *state, __u64 word)
+{
+	const unsigned int byte = KSYNC_WORD_BUSY_SHIFT / 8;
+	const unsigned int offset = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? 7 - byte : byte;
+
+	__atomic_store_n((uint8_t *)state + offset, (uint8_t)(word >> 8 * byte), __ATOMIC_RELEASE);
+}
+
 /* Takes the permits out of the word, and then adds them to the slot. */
 static __always_inline bool commit_owned(const struct attachment *att, __u64 word, unsigned int n)
 {
+	const __u64 taken = word - KSYNC_WORD_TURN - permits(n);
 	__u64 *state = &att->page->state.word;
 
-	if (!swap_word(state, word, (word - KSYNC_WORD_TURN - permits(n)) | att->busy))
+	if (!swap_word(state, word, taken | att->busy))
 		return false;
 	__atomic_store_n(att->slot, load_word(att->slot) + n, __ATOMIC_RELAXED);
-	clear_busy(state);
+	store_unbusy(state, taken);
 	return true;
 }
 
@@ -119,6 +133,17 @@ static noinline int slow_wait(struct ksync *sem, unsigned int n, unsigned int fl
 	return ksync_acquire_ioctl(sem, n, NULL, flags, deadline);
 }
 
+/* Apart from slow_wait(), so that the first try saves no registers for the loop there. */
+static noinline int owned_wait(struct ksync *sem, unsigned int n, unsigned int flags,
+			       const struct timespec *deadline)
+{
+	const struct attachment *att = find_attachment(sem);
+
+	if (likely(att && att->path == PATH_OWNED_SEM && n && !deadline && fast_owned_wait(att, n)))
+		return acquired(att);
+	return slow_wait(sem, n, flags, deadline);
+}
+
 static __always_inline int wait_for(struct ksync *sem, unsigned int n, unsigned int flags,
 				    const struct timespec *deadline)
 {
@@ -126,7 +151,7 @@ static __always_inline int wait_for(struct ksync *sem, unsigned int n, unsigned 
 
 	if (likely(word && n && valid_deadline(deadline) && fast_plain_wait(word, n)))
 		return 0;
-	return slow_wait(sem, n, flags, deadline);
+	return owned_wait(sem, n, flags, deadline);
 }
 
 int ksync_sem_wait(struct ksync *sem, unsigned int n, const struct timespec *deadline)

@@ -9,8 +9,8 @@
 
 static const struct queue_shape small = { .msg_size = 64, .depth = 1024 };
 static const struct queue_shape large = { .msg_size = 16384, .depth = 64 };
-static const struct queue_shape huge = { .msg_size = 1 << 20, .depth = 64, .ends_only = true };
-static const struct queue_shape tiny = { .msg_size = 64, .depth = 64, .ends_only = true };
+static const struct queue_shape huge = { .msg_size = 1 << 20, .depth = 64, .touched = 64 };
+static const struct queue_shape tiny = { .msg_size = 64, .depth = 64 };
 
 static const struct row native_rows[] = {
 	{

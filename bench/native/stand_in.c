@@ -35,6 +35,8 @@ static struct {
 static void lay_out_ring(struct ksync_attach_args *layout, const struct ksync_attr *attr)
 {
 	layout->cell_size = (attr->msg_size + KSYNC_CELL_ALIGN - 1) & -KSYNC_CELL_ALIGN;
+	if (!(attr->msg_size % KSYNC_CELL_ALIASING))
+		layout->cell_size += KSYNC_CELL_ALIGN;
 	layout->nr_cells = 1;
 	while (layout->nr_cells < attr->capacity)
 		layout->nr_cells *= 2;

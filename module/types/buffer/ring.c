@@ -23,6 +23,8 @@ void ksync_ring_layout(struct ksync_ring *ring, u32 capacity, u32 msg_size)
 {
 	ring->nr_cells = roundup_pow_of_two(capacity);
 	ring->cell_size = ALIGN(msg_size, KSYNC_CELL_ALIGN);
+	if (IS_ALIGNED(msg_size, KSYNC_CELL_ALIASING))
+		ring->cell_size += KSYNC_CELL_ALIGN;
 	ring->msg_size = msg_size;
 	ring->unsafe_cell = KSYNC_NO_CELL;
 	INIT_LIST_HEAD(&ring->returned);

@@ -61,8 +61,13 @@
 
 #define KSYNC_WORD_FLIP		0x40000000ULL
 
-/* Cells start at a multiple of this, so two of them share no cache line. */
+/*
+ * Cells start at a multiple of the first, so that two of them share no cache line. Cells
+ * that would be a multiple of the second apart get a line more, or their starts would all
+ * compete for the same few sets of a cache.
+ */
 #define KSYNC_CELL_ALIGN	64
+#define KSYNC_CELL_ALIASING	1024
 
 /* An entry is a __u64: a cell's index, its message's length, and how often that was lent. */
 #define KSYNC_ENTRY_CELL	0x0000000000ffffffULL
