@@ -131,7 +131,7 @@ void ksync_close(struct ksync *obj)
 {
 	if (!obj)
 		return;
-	if (obj->role)
+	if (obj->role_pid)
 		ksync_withdraw(obj);
 	if (obj->page)
 		munmap(obj->page, obj->map_size);

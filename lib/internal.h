@@ -35,8 +35,8 @@ struct ksync {
 	size_t map_size;
 	__u64 *permits; /* plain semaphore: its word, which any thread can use unattached */
 	uint64_t copy_id; /* which copy of the library made it */
-	unsigned int role; /* buffer: what was declared through this handle, or 0 */
-	pid_t role_pid; /* by which process */
+	unsigned int role; /* buffer: what was declared through this handle */
+	pid_t role_pid; /* by which process, or 0 */
 	bool may_spin; /* there is another CPU for the other side to run on */
 	bool attach_failed; /* plain semaphore: a post found no page, so later ones do not ask */
 };

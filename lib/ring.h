@@ -98,7 +98,7 @@ static __always_inline int take_token(const struct attachment *att, struct step 
 	return 0;
 }
 
-/* Ends a step that commits nothing, and passes @miss on. Pairs with still_in_mid_step(). */
+/* Ends a step that commits nothing, and returns @miss. Pairs with ksync_side_in_mid_step(). */
 static __always_inline int abandon_step(const struct step *step, int miss)
 {
 	__atomic_fetch_and(&step->side->line.word, ~KSYNC_WORD_TOKEN, __ATOMIC_RELEASE);

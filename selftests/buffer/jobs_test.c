@@ -92,7 +92,8 @@ static void submit(struct ksync *buf, uint32_t id)
 
 TEST_F_TIMEOUT(jobs, each_is_done_and_twice_only_after_a_death, 3600)
 {
-	const unsigned int nr_jobs = getenv("JOBS") ? atoi(getenv("JOBS")) : DEFAULT_JOBS / slowdown();
+	const char *wanted = getenv("JOBS");
+	const unsigned int nr_jobs = wanted ? strtoul(wanted, NULL, 10) : DEFAULT_JOBS / slowdown();
 	struct ksync *buf = NEW_OBJECT(KSYNC_BUFFER, .capacity = 24, .msg_size = LENGTH,
 				       .max_deliveries = KSYNC_DELIVERIES_MAX);
 	const struct ledger ledger = {

@@ -121,6 +121,21 @@ TEST_F(loan, dead_borrowers_messages_go_to_the_front_in_order)
 	EXPECT_EQ(0, RUN(op_join, buf, TRY));
 }
 
+TEST_F(loan, copies_and_cells_come_back_in_one_order)
+{
+	enum { COUNT = KSYNC_LOAN_SLOTS + 6 };
+	struct ksync_loan *loans = shared_alloc(COUNT * sizeof(*loans));
+	struct ksync *buf = buffer_with(COUNT, COUNT);
+	struct actor *worker = actor_process();
+
+	for (unsigned int i = 0; i < COUNT; i++)
+		ASSERT_EQ(i + 1, ASK(worker, op_borrow, buf, .arg = &loans[i]));
+	actor_kill(worker);
+	EXPECT_EQ(POLLIN, readiness(buf));
+	for (unsigned int i = 0; i < COUNT; i++)
+		ASSERT_EQ(i + 1, RUN(op_get, buf, TRY));
+}
+
 TEST_F(loan, try_after_a_death_does_not_wait_for_the_reaper)
 {
 	struct ksync *buf = buffer_with(1, 1);
@@ -266,6 +281,23 @@ TEST_F(loan, waiting_for_ones_own_loan_is_refused)
 	EXPECT_EQ(-EDEADLK, ASK(worker, op_get, buf));
 	ASSERT_EQ(0, ASK(worker, op_done, buf));
 	EXPECT_EQ(-EPIPE, actor_result(idle));
+}
+
+TEST_F(loan, so_is_waiting_with_the_whole_capacity_or_for_producers_that_are_gone)
+{
+	struct ksync *buf = buffer_with(2, 2);
+	struct actor *worker = actor_thread();
+	struct ksync_loan second;
+
+	ASSERT_EQ(0, RUN(op_declare, buf, .n = KSYNC_PRODUCER));
+	ASSERT_EQ(1, ASK(worker, op_borrow, buf));
+	ASSERT_EQ(2, ASK(worker, op_borrow, buf, .arg = &second));
+	EXPECT_EQ(-EDEADLK, ASK(worker, op_put, buf));
+	EXPECT_EQ(-EDEADLK, ASK(worker, op_get, buf));
+	ASSERT_EQ(0, ASK(worker, op_done, buf, .arg = &second));
+	ASSERT_TRUE(BLOCKS(worker, op_get, buf));
+	ASSERT_EQ(0, RUN(op_withdraw, buf));
+	EXPECT_EQ(-EDEADLK, actor_result(worker));
 }
 
 static long op_poll(const struct call *call)

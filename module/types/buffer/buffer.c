@@ -17,7 +17,6 @@
 #include <linux/slab.h>
 
 #include "core/locking.h"
-#include "core/queue.h"
 #include "types/buffer/aside.h"
 #include "types/buffer/lending.h"
 #include "types/buffer/loan.h"
@@ -47,6 +46,7 @@ static __poll_t buffer_poll(struct ksync_object *obj, struct file *file, poll_ta
 
 	poll_wait(file, &buffer->pollers, table);
 	ksync_object_lock(obj);
+	ksync_buffer_catch_up(buffer);
 	buffer->polled |= poll_requested_events(table);
 	events = ksync_buffer_events(buffer);
 	ksync_object_unlock(obj);
@@ -55,17 +55,9 @@ static __poll_t buffer_poll(struct ksync_object *obj, struct file *file, poll_ta
 
 static int shutdown_ioctl(struct ksync_object *obj, struct ksync_args args)
 {
-	struct ksync_waiter *waiter, *next;
-
 	ksync_object_lock(obj);
 	ksync_buffer(obj)->shut_down = true;
-	ksync_buffer_changed(ksync_buffer(obj));
-	/* A consumer anywhere in the queue may now be waiting for nothing but its own loan. */
-	list_for_each_entry_safe(waiter, next, &obj->queue, link) {
-		if (ksync_buffer_admits(waiter, &obj->usage) == -EDEADLK)
-			ksync_waiter_offer(waiter);
-		cond_resched();
-	}
+	ksync_buffer_ended(ksync_buffer(obj));
 	ksync_object_unlock(obj);
 	return 0;
 }

@@ -116,4 +116,19 @@ static inline bool ksync_buffer_has_room(const struct ksync_buffer *buffer)
 	       buffer->obj.attr.capacity;
 }
 
+static inline void ksync_side_end_step(struct ksync_buffer *buffer, unsigned int side)
+{
+	buffer->sides[side].mid_step = NULL;
+	ksync_ring_unshield(&buffer->ring, side);
+}
+
+static inline bool ksync_side_in_mid_step(struct ksync_buffer *buffer, unsigned int side)
+{
+	/* Pairs with the release by which the thread clears its token, after its last write. */
+	if (buffer->sides[side].mid_step &&
+	    !(ksync_line_read(&ksync_buffer_page(buffer)->sides[side].line) & KSYNC_WORD_TOKEN))
+		ksync_side_end_step(buffer, side);
+	return buffer->sides[side].mid_step;
+}
+
 #endif /* _KSYNC_TYPES_BUFFER_BUFFER_H */

@@ -19,6 +19,7 @@
  * @in_place: it would rather have the cell than a copy
  * @loan: what the grant gave it, unless @err is set
  * @err: why the grant could not make a copy
+ * @own_grant: the calling thread ran the grant itself
  */
 struct loan_request {
 	struct ksync_request request;
@@ -26,6 +27,7 @@ struct loan_request {
 	bool in_place;
 	struct ksync_loan loan;
 	int err;
+	bool own_grant;
 };
 
 static void grant_loan(struct ksync_request *request)
@@ -36,6 +38,9 @@ static void grant_loan(struct ksync_request *request)
 							       KSYNC_SIDE_CONSUMERS;
 
 	lent->err = ksync_loan_begin(&lent->loan, lent->holder, side, waiter->count, lent->in_place);
+	lent->own_grant = waiter->wait->thread->task == current;
+	/* The core counts this grant in any case. */
+	waiter->obj->stats.acquisitions -= !!lent->err;
 }
 
 static int await_loan(struct loan_request *lent, struct ksync_object *obj, u8 what,
@@ -58,7 +63,7 @@ static int await_loan(struct loan_request *lent, struct ksync_object *obj, u8 wh
 		ksync_object_unlock(obj);
 		return PTR_ERR(lent->holder);
 	}
-	return ksync_request_wait(&lent->request) ?: lent->err;
+	return ksync_request_wait(&lent->request);
 }
 
 static int hand_over(const struct ksync_loan *loan, struct ksync_loan_args *args,
@@ -92,9 +97,12 @@ static int lend(struct ksync_object *obj, struct ksync_args uargs, u8 what)
 		return -EINVAL;
 	if (what == KSYNC_WHAT_RESERVE && args.size > obj->attr.msg_size)
 		return -EMSGSIZE;
-	ret = await_loan(&lent, obj, what, &args);
-	if (ret)
-		return ret;
+	/* Another task's allocation can fail for its own reasons: it is dying, or at its limit. */
+	do {
+		ret = await_loan(&lent, obj, what, &args);
+	} while (!ret && lent.err && !lent.own_grant);
+	if (ret || lent.err)
+		return ret ?: lent.err;
 
 	ret = hand_over(&lent.loan, &args, uargs);
 	if (ret < 0) {

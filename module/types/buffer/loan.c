@@ -76,7 +76,7 @@ static struct ksync_loan lend_cell(struct ksync_hold *holder, unsigned int side,
 
 	buffer->sides[side].used_slots |= BIT_ULL(slot);
 	cell->holder = holder;
-	cell->serial = ksync_ring_next(ring, side) + ring->sides[side].nr_undone;
+	cell->serial = ksync_ring_serial(ring, side);
 	cell->entry = ksync_ring_lend(ring, side);
 	if (side == KSYNC_SIDE_PRODUCERS)
 		cell->entry = ksync_entry_with(cell->entry, len, 0);
@@ -94,6 +94,7 @@ static struct ksync_message *lend_copy(struct ksync_hold *holder, unsigned int s
 	copy = ksync_message_create(holder->quota, front.data, min(front.len, len));
 	if (IS_ERR(copy))
 		return copy;
+	copy->serial = ksync_ring_serial(&buffer->ring, side);
 	if (side == KSYNC_SIDE_CONSUMERS)
 		ksync_ring_pop(&buffer->ring);
 	else
@@ -182,42 +183,57 @@ void ksync_loan_settle(struct ksync_buffer *buffer, const struct ksync_loan *loa
 	ksync_buffer_changed(buffer);
 }
 
-/* With no memory to keep the message elsewhere, it stays in its cell to be lent again. */
-static bool set_cell_aside(struct ksync_buffer *buffer, const struct ksync_loan *loan)
+/* Moves a borrowed message out of its cell, and frees that. NULL: there is no memory for it. */
+static struct ksync_message *vacate_cell(struct ksync_ring *ring, const struct ksync_loan *loan)
 {
 	const struct ksync_cell_loan *cell = loan->cell;
 	struct ksync_message *message;
 
-	message = ksync_message_create(cell->holder->quota,
-				       ksync_entry_data(&buffer->ring, cell->entry), loan->len);
+	message = ksync_message_create(cell->holder->quota, ksync_entry_data(ring, cell->entry),
+				       loan->len);
 	if (IS_ERR(message))
-		return false;
-	ksync_aside_add(buffer, message);
-	ksync_ring_settle(&buffer->ring, loan->side, cell->entry);
-	return true;
+		return NULL;
+	ksync_ring_settle(ring, loan->side, cell->entry);
+	return message;
+}
+
+/*
+ * A message has to leave its cell to be set aside, or to get in front of returned copies.
+ * Without the memory for that it becomes the first of the cells, and so is never lost.
+ */
+static void requeue(struct ksync_buffer *buffer, const struct ksync_loan *loan, u32 deliveries,
+		    bool too_often)
+{
+	struct ksync_message *message = loan->copy;
+	struct ksync_ring *ring = &buffer->ring;
+
+	if (!message && (too_often || ring->nr_returned))
+		message = vacate_cell(ring, loan);
+	if (!message) {
+		ksync_ring_undo(ring, loan->side,
+				ksync_entry_with(loan->cell->entry, loan->len, deliveries));
+	} else if (too_often) {
+		ksync_aside_add(buffer, message);
+	} else {
+		message->deliveries = deliveries;
+		ksync_ring_return(ring, message);
+	}
 }
 
 /* Like ksync_loan_undo(), but leaves the holder's count to the caller. */
 static struct ksync_hold *take_back(struct ksync_buffer *buffer, const struct ksync_loan *loan,
 				    bool delivered)
 {
-	bool borrowed = loan->side == KSYNC_SIDE_CONSUMERS;
-	u32 deliveries = loan->deliveries + (borrowed && delivered);
-	bool too_often = borrowed && delivered && deliveries >= buffer->obj.attr.max_deliveries;
 	struct ksync_hold *holder = strike(buffer, loan);
+	u32 deliveries = loan->deliveries + delivered;
 
-	if (loan->cell) {
-		if (!too_often || !set_cell_aside(buffer, loan))
-			ksync_ring_undo(&buffer->ring, loan->side,
-					ksync_entry_with(loan->cell->entry, loan->len, deliveries));
-	} else if (!borrowed) {
+	if (loan->side == KSYNC_SIDE_CONSUMERS)
+		requeue(buffer, loan, deliveries,
+			delivered && deliveries >= buffer->obj.attr.max_deliveries);
+	else if (loan->cell)
+		ksync_ring_undo(&buffer->ring, loan->side, loan->cell->entry);
+	else
 		ksync_message_free(loan->copy);
-	} else if (too_often) {
-		ksync_aside_add(buffer, loan->copy);
-	} else {
-		loan->copy->deliveries = deliveries;
-		ksync_ring_return(&buffer->ring, loan->copy);
-	}
 	ksync_buffer_changed(buffer);
 	return holder;
 }
@@ -228,25 +244,29 @@ void ksync_loan_undo(struct ksync_buffer *buffer, const struct ksync_loan *loan,
 	ksync_hold_release(take_back(buffer, loan, delivered), 1);
 }
 
-static bool find_newest_cell(struct ksync_loan *loan, struct ksync_hold *holder, unsigned int side)
+static bool is_later(u32 serial, u32 other)
 {
-	struct ksync_buffer *buffer = ksync_buffer(holder->obj);
-	u64 slots = buffer->sides[side].used_slots;
-	bool found = false;
-
-	for (; slots; slots &= slots - 1) {
-		struct ksync_loan other = loan_of_slot(buffer, side, __ffs64(slots));
-
-		if (other.cell->holder == holder &&
-		    (!found || (s32)(other.cell->serial - loan->cell->serial) > 0)) {
-			*loan = other;
-			found = true;
-		}
-	}
-	return found;
+	return (s32)(serial - other) > 0;
 }
 
-static bool find_newest_copy(struct ksync_loan *loan, struct ksync_hold *holder)
+/* The slot of the holder's newest loan of a cell, or -1. */
+static int newest_slot(const struct ksync_buffer_side *side, const struct ksync_hold *holder)
+{
+	const struct ksync_cell_loan *loans = side->cell_loans;
+	int newest = -1;
+	u64 slots;
+
+	for (slots = side->used_slots; slots; slots &= slots - 1) {
+		int slot = __ffs64(slots);
+
+		if (loans[slot].holder == holder &&
+		    (newest < 0 || is_later(loans[slot].serial, loans[newest].serial)))
+			newest = slot;
+	}
+	return newest;
+}
+
+static struct ksync_message *newest_copy(struct ksync_hold *holder)
 {
 	struct rb_node *node = ksync_buffer(holder->obj)->copy_loans.rb_node;
 	struct copy_key key = { holder, U64_MAX };
@@ -259,20 +279,34 @@ static bool find_newest_copy(struct ksync_loan *loan, struct ksync_hold *holder)
 			below = ksync_message_at(node);
 		node = is_below ? node->rb_right : node->rb_left;
 	}
-	if (!below || below->holder != holder)
-		return false;
-	*loan = loan_of_copy(below);
-	return true;
+	return below && below->holder == holder ? below : NULL;
+}
+
+/* The message that the holder borrowed last, or any of its reservations. It must have a loan. */
+static struct ksync_loan last_loan(struct ksync_hold *holder)
+{
+	struct ksync_buffer *buffer = ksync_buffer(holder->obj);
+	const struct ksync_buffer_side *consumers = &buffer->sides[KSYNC_SIDE_CONSUMERS];
+	struct ksync_message *copy = newest_copy(holder);
+	int slot = newest_slot(consumers, holder);
+
+	if (copy && (slot < 0 || copy->side == KSYNC_SIDE_PRODUCERS ||
+		     is_later(copy->serial, consumers->cell_loans[slot].serial)))
+		return loan_of_copy(copy);
+	if (slot >= 0)
+		return loan_of_slot(buffer, KSYNC_SIDE_CONSUMERS, slot);
+	return loan_of_slot(buffer, KSYNC_SIDE_PRODUCERS,
+			    newest_slot(&buffer->sides[KSYNC_SIDE_PRODUCERS], holder));
 }
 
 /* The thread is dead. Its newest loan goes back first, so that the oldest ends up in front. */
 void ksync_loans_evict(struct ksync_hold *holder)
 {
-	struct ksync_loan loan;
+	u32 left;
 
-	while (find_newest_copy(&loan, holder) ||
-	       find_newest_cell(&loan, holder, KSYNC_SIDE_CONSUMERS) ||
-	       find_newest_cell(&loan, holder, KSYNC_SIDE_PRODUCERS)) {
+	for (left = holder->count; left; left--) {
+		struct ksync_loan loan = last_loan(holder);
+
 		take_back(ksync_buffer(holder->obj), &loan, true);
 		cond_resched();
 	}

@@ -15,6 +15,7 @@
  * @quota: what it is charged to, with a reference; NULL while only in transit
  * @size: the bytes allocated
  * @len: of @data. For a reservation, which has none, the length asked for.
+ * @serial: while it is borrowed, as in struct ksync_loan_slot
  * @deliveries: how often it has been lent and has come back
  * @side: while it is on loan, KSYNC_SIDE_* of the holder
  * @data: the message
@@ -29,6 +30,7 @@ struct ksync_message {
 	struct ksync_quota *quota;
 	u32 size;
 	u32 len;
+	u32 serial;
 	u16 deliveries;
 	u8 side;
 	u8 data[] __aligned(8);

@@ -170,6 +170,7 @@ void ksync_ring_pop(struct ksync_ring *ring)
 	if (message) {
 		list_del(&message->link);
 		ring->nr_returned--;
+		ring->sides[KSYNC_SIDE_CONSUMERS].nr_undone++;
 	} else {
 		entry = ksync_ring_lend(ring, KSYNC_SIDE_CONSUMERS);
 		ksync_ring_settle(ring, KSYNC_SIDE_CONSUMERS, entry);

@@ -73,6 +73,12 @@ static inline u32 ksync_ring_next(const struct ksync_ring *ring, unsigned int si
 	return ring->sides[side].position + ring->sides[side].nr_lent;
 }
 
+/* Counts what the side has ever taken, so it also numbers the side's next loan. */
+static inline u32 ksync_ring_serial(const struct ksync_ring *ring, unsigned int side)
+{
+	return ksync_ring_next(ring, side) + ring->sides[side].nr_undone;
+}
+
 static inline u32 ksync_ring_nr_filled(const struct ksync_ring *ring)
 {
 	return ring->sides[KSYNC_SIDE_PRODUCERS].position -

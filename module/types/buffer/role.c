@@ -24,7 +24,7 @@ void ksync_role_end(struct ksync_hold *member, bool killed)
 	side->died |= killed;
 	side->gone = !--side->nr_declared;
 	if (side->gone)
-		ksync_buffer_changed(ksync_buffer(member->obj));
+		ksync_buffer_ended(ksync_buffer(member->obj));
 }
 
 static int declare(struct ksync_object *obj, struct ksync_owner *thread, u8 what)

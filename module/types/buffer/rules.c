@@ -70,6 +70,8 @@ int ksync_buffer_allows(const struct ksync_buffer *buffer, u8 what, u32 size)
  */
 void ksync_buffer_catch_up(struct ksync_buffer *buffer)
 {
+	/* While somebody waits the page is not published, so nothing else would notice this. */
+	ksync_side_in_mid_step(buffer, KSYNC_SIDE_PRODUCERS);
 	if (buffer->obj.nr_holders) {
 		ksync_holds_end_dead(&buffer->obj);
 		ksync_queue_dispatch(&buffer->obj);
@@ -123,13 +125,15 @@ static bool waits_for_itself(const struct ksync_waiter *waiter)
 	const struct ksync_buffer *buffer = ksync_buffer(waiter->obj);
 	const struct ksync_hold *hold;
 
-	if ((waiter->wait->flags & KSYNC_WAIT_FLAGS) || ksync_is_producing(waiter->what) ||
-	    !ksync_buffer_nr_loans(buffer))
-		return false;
-	if (waiter->what != KSYNC_WHAT_JOIN && !buffer->shut_down)
+	if ((waiter->wait->flags & KSYNC_WAIT_FLAGS) || !ksync_buffer_nr_loans(buffer))
 		return false;
 	hold = ksync_hold_find(waiter->obj, waiter->wait->thread->token);
-	return hold && hold->count;
+	if (!hold || !hold->count)
+		return false;
+	if (waiter->what == KSYNC_WHAT_JOIN || hold->count == waiter->obj->attr.capacity)
+		return true;
+	return !ksync_is_producing(waiter->what) &&
+	       ksync_buffer_end_error(buffer, KSYNC_SIDE_PRODUCERS);
 }
 
 /* Any thread that runs might put or get, so to the deadlock search no waiter is stuck. */
@@ -141,6 +145,19 @@ int ksync_buffer_admits(const struct ksync_waiter *waiter, const struct ksync_us
 		return 0;
 	err = ksync_buffer_allows(ksync_buffer(waiter->obj), waiter->what, waiter->count);
 	return err == -EAGAIN && waits_for_itself(waiter) ? -EDEADLK : err;
+}
+
+/* A side has ended. A consumer anywhere in the queue may now be waiting only for its own loan. */
+void ksync_buffer_ended(struct ksync_buffer *buffer)
+{
+	struct ksync_waiter *waiter, *next;
+
+	ksync_buffer_changed(buffer);
+	list_for_each_entry_safe(waiter, next, &buffer->obj.queue, link) {
+		if (ksync_buffer_admits(waiter, &buffer->obj.usage) == -EDEADLK)
+			ksync_waiter_offer(waiter);
+		cond_resched();
+	}
 }
 
 void ksync_buffer_grant(struct ksync_waiter *waiter)

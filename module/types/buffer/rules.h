@@ -14,6 +14,7 @@ int ksync_buffer_allows(const struct ksync_buffer *buffer, u8 what, u32 size);
 __poll_t ksync_buffer_events(const struct ksync_buffer *buffer);
 void ksync_buffer_moved(struct ksync_buffer *buffer, u8 what);
 void ksync_buffer_changed(struct ksync_buffer *buffer);
+void ksync_buffer_ended(struct ksync_buffer *buffer);
 void ksync_buffer_catch_up(struct ksync_buffer *buffer);
 int ksync_request_wait(struct ksync_request *request);
 

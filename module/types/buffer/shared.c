@@ -97,13 +97,12 @@ static void read_side(struct ksync_buffer *buffer, unsigned int side, u64 word, 
 	const struct ksync_side *shared = &ksync_buffer_page(buffer)->sides[side];
 	const struct ksync_loans *loans = &shared->loans[!!(word & KSYNC_WORD_FLIP)];
 	struct ksync_cursor *cursor = &buffer->ring.sides[side];
-	u32 taken_before = ksync_ring_next(&buffer->ring, side) + cursor->nr_undone;
+	u32 taken_before = ksync_ring_serial(&buffer->ring, side);
 
 	cursor->position = word >> KSYNC_WORD_TURN_SHIFT;
 	cursor->nr_undone = READ_ONCE(loans->nr_undone);
 	cursor->nr_lent = read_loans(buffer, side, READ_ONCE(loans->slots), room);
-	ksync_object_count(&buffer->obj,
-			   ksync_ring_next(&buffer->ring, side) + cursor->nr_undone - taken_before);
+	ksync_object_count(&buffer->obj, ksync_ring_serial(&buffer->ring, side) - taken_before);
 	buffer->sides[side].mid_step = ksync_word_hold(&buffer->obj, word);
 }
 
@@ -138,12 +137,6 @@ void ksync_buffer_seize(struct ksync_object *obj)
 	}
 }
 
-static void end_mid_step(struct ksync_buffer *buffer, unsigned int side)
-{
-	buffer->sides[side].mid_step = NULL;
-	ksync_ring_unshield(&buffer->ring, side);
-}
-
 /* The thread has no mapping left, or is dead, so it will not finish its step. */
 void ksync_buffer_detach(struct ksync_hold *hold)
 {
@@ -152,17 +145,8 @@ void ksync_buffer_detach(struct ksync_hold *hold)
 
 	for_each_side(side) {
 		if (buffer->sides[side].mid_step == hold)
-			end_mid_step(buffer, side);
+			ksync_side_end_step(buffer, side);
 	}
-}
-
-static bool still_in_mid_step(struct ksync_buffer *buffer, unsigned int side)
-{
-	/* Pairs with the release by which the thread clears its token, after its last write. */
-	if (buffer->sides[side].mid_step &&
-	    !(ksync_line_read(&ksync_buffer_page(buffer)->sides[side].line) & KSYNC_WORD_TOKEN))
-		end_mid_step(buffer, side);
-	return buffer->sides[side].mid_step;
 }
 
 /* A fast-path step wakes no poller, so while one waits, the page stays seized. */
@@ -203,7 +187,7 @@ bool ksync_buffer_publish(struct ksync_object *obj)
 	unsigned int side;
 
 	for_each_side(side) {
-		if (still_in_mid_step(buffer, side) || ksync_buffer_end_error(buffer, side))
+		if (ksync_side_in_mid_step(buffer, side) || ksync_buffer_end_error(buffer, side))
 			expressible = false;
 	}
 	if (!expressible || poller_waits(buffer))

@@ -421,8 +421,9 @@ struct ksync_msg {
  * first message only, returns how many it moved, and fails only if it moved
  * none. EMSGSIZE: the message is longer than msg_size, or than the room for it
  * and stays in the buffer. EPIPE: a put after shutdown, or a get once the
- * buffer has then drained and no loan is out. EDEADLK: such a get has no deadline,
- * and the caller has a loan itself. struct ksync_role_args has more errors.
+ * buffer has then drained and no loan is out. struct ksync_role_args has more errors.
+ * EDEADLK: the call has no deadline, and would wait for the calling thread's own loans:
+ * it has the whole capacity, or it has one and gets from a buffer that has ended.
  *
  * poll(2) gives POLLIN while there is a message, and POLLOUT while there is room or
  * a put would fail. It gives POLLHUP after shutdown, or once the producers are gone,
