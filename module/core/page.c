@@ -40,17 +40,24 @@ void ksync_line_publish(struct ksync_line *line, u64 word)
 	atomic64_set_release((atomic64_t *)&line->word, word);
 }
 
+/* Counts the acquires on a seized word that was published with @allowance, and returns them. */
+u32 ksync_word_account(struct ksync_object *obj, u64 word, u32 allowance)
+{
+	u32 spent = allowance - min_t(u32, word >> KSYNC_WORD_TURN_SHIFT, allowance);
+
+	ksync_object_count(obj, spent);
+	if (spent && obj->nr_waiters)
+		ksync_waiter_overtaken(ksync_queue_head(obj), spent);
+	return spent;
+}
+
 /* Seizes the main word, and accounts for the allowance that was spent. */
 u64 ksync_word_seize(struct ksync_object *obj)
 {
 	struct ksync_shared *shared = obj->shared;
 	u64 word = ksync_line_seize(&shared->page->state);
-	u32 left = min_t(u32, word >> KSYNC_WORD_TURN_SHIFT, shared->allowance);
-	u32 spent = shared->allowance - left;
 
-	ksync_object_count(obj, spent);
-	if (spent && obj->nr_waiters)
-		ksync_waiter_overtaken(ksync_queue_head(obj), spent);
+	ksync_word_account(obj, word, shared->allowance);
 	return word;
 }
 

@@ -54,6 +54,7 @@ u64 ksync_line_read(const struct ksync_line *line);
 u64 ksync_line_seize(struct ksync_line *line);
 void ksync_line_publish(struct ksync_line *line, u64 word);
 
+u32 ksync_word_account(struct ksync_object *obj, u64 word, u32 allowance);
 u64 ksync_word_seize(struct ksync_object *obj);
 void ksync_word_publish(struct ksync_object *obj, u64 value_bits);
 struct ksync_hold *ksync_word_hold(const struct ksync_object *obj, u64 word);

@@ -78,12 +78,23 @@ static int grant(struct ksync_waiter *waiter, u64 waited_ns)
 	return obj->abandoned ? KSYNC_ABANDONED : 0;
 }
 
+/*
+ * A holder that may pass goes first even when no overtakes are left. Until then it uses
+ * one up like any newcomer, since the fast path cannot count the two apart.
+ */
+static bool counts_as_overtake(const struct ksync_waiter *waiter)
+{
+	if (ksync_waiter_passes(waiter) && !ksync_overtakes_left(ksync_queue_head(waiter->obj)))
+		return false;
+	return !ksync_would_be_head(waiter);
+}
+
 /* Grants an admitted request that never queued. */
 int ksync_waiter_take(struct ksync_waiter *waiter)
 {
 	struct ksync_object *obj = waiter->obj;
 
-	if (obj->nr_waiters && obj->attr.max_bypass && !ksync_would_be_head(waiter))
+	if (obj->nr_waiters && obj->attr.max_bypass && counts_as_overtake(waiter))
 		ksync_waiter_overtaken(ksync_queue_head(obj), 1);
 	ksync_place_forget(obj, waiter->what);
 	return grant(waiter, 0);

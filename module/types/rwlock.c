@@ -1,17 +1,58 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The reader-writer lock. It has no state but its holds, which the object's lock
- * guards. Its policy only decides where each kind of waiter joins the queue.
+ * The reader-writer lock. Its holds are its state, and the object's lock guards
+ * everything here. Its policy only decides where each kind of waiter joins the queue.
+ *
+ * On the fast path a writer spends the allowance of the page's main word, and a reader
+ * that of its own slot. Neither sees what the others have spent. So while max_bypass
+ * lets them overtake a waiter, the overtakes that are left are divided among those
+ * lines. A thread whose line has run out makes an ioctl, which divides the rest anew.
  */
 
+#include <linux/math64.h>
 #include <linux/seq_file.h>
 
 #include "core/hooks.h"
 #include "core/locking.h"
 #include "core/page.h"
+#include "core/queue.h"
 #include "core/trace.h"
 #include "types/lock.h"
 #include "types/types.h"
+
+/* About how many acquires the ratio of reads to writes is taken over. */
+#define HISTORY 1024
+
+/**
+ * struct ksync_rwlock - an rwlock, and what it needs to divide the overtakes that are left
+ * @obj: the object
+ * @active: a bit for each slot whose thread has been reading lately
+ * @read_share: the allowance of each of those slots, if published while somebody waits
+ * @write_share: likewise, that of the main word
+ * @reads: how many of the latest acquires were reads
+ * @writes: and how many were writes
+ */
+struct ksync_rwlock {
+	struct ksync_object obj;
+	u64 active;
+	u32 read_share;
+	u32 write_share;
+	u16 reads;
+	u16 writes;
+};
+
+static_assert(sizeof(struct ksync_rwlock) <= KSYNC_SMALL_OBJECT_SIZE || BITS_PER_LONG < 64);
+
+static struct ksync_rwlock *rwlock_of(struct ksync_object *obj)
+{
+	return container_of(obj, struct ksync_rwlock, obj);
+}
+
+/* A policy lets one kind go first without limit, so no bound could hold beside it. */
+static int rwlock_check_attr(struct ksync_object *obj, const struct ksync_kind *kinds)
+{
+	return obj->attr.max_bypass && obj->attr.policy != KSYNC_RW_FIFO ? -EINVAL : 0;
+}
 
 static int rwlock_prepare(struct ksync_waiter *waiter)
 {
@@ -40,6 +81,74 @@ static int rwlock_admits(const struct ksync_waiter *waiter, const struct ksync_u
 	return usage->writer ? -EAGAIN : 0;
 }
 
+static void note_acquires(struct ksync_object *obj, u64 reads, u64 writes)
+{
+	struct ksync_rwlock *rwlock = rwlock_of(obj);
+	unsigned int shift;
+
+	ksync_assert_locked(obj);
+	reads += rwlock->reads;
+	writes += rwlock->writes;
+	shift = fls64((reads + writes) / HISTORY);
+	rwlock->reads = reads >> shift;
+	rwlock->writes = writes >> shift;
+}
+
+static void rwlock_grant(struct ksync_waiter *waiter)
+{
+	const struct ksync_hold *hold = waiter->hold;
+	bool reads = waiter->what == KSYNC_WHAT_SHARED;
+	struct ksync_object *obj = waiter->obj;
+
+	/* The thread may be here because its line had no allowance, so see that it gets some. */
+	if (obj->attr.max_bypass && hold->attached) {
+		note_acquires(obj, reads, !reads);
+		if (reads && !list_empty(&hold->slot_link))
+			rwlock_of(obj)->active |= BIT_ULL(hold->slot);
+	}
+	ksync_lock_grant(waiter);
+}
+
+/*
+ * The first line to run out costs an ioctl, so each should get what it is going to use.
+ * Writers and readers get shares in the ratio of the latest acquires, and the readers'
+ * goes only to threads that have been reading, and are not waiting now.
+ */
+static void divide_overtakes(struct ksync_object *obj)
+{
+	struct ksync_rwlock *rwlock = rwlock_of(obj);
+	u32 left = ksync_queue_allowance(obj);
+	unsigned int nr_readers = 0;
+	struct ksync_hold *hold;
+
+	ksync_assert_locked(obj);
+	ksync_for_each_slot(hold, obj) {
+		if (READ_ONCE(hold->owner->waiting))
+			rwlock->active &= ~BIT_ULL(hold->slot);
+		nr_readers += !!(rwlock->active & BIT_ULL(hold->slot));
+	}
+	rwlock->read_share = 0;
+	if (nr_readers)
+		rwlock->read_share = div_u64((u64)left * (rwlock->reads + 1),
+					     (rwlock->reads + rwlock->writes + 2) * nr_readers);
+	rwlock->write_share = left - nr_readers * rwlock->read_share;
+}
+
+/* The queue cannot change while the page is published, so these two also say what a line had. */
+static u32 write_allowance(struct ksync_object *obj)
+{
+	return obj->nr_waiters ? rwlock_of(obj)->write_share : U32_MAX;
+}
+
+static u32 read_allowance(const struct ksync_hold *hold)
+{
+	const struct ksync_rwlock *rwlock = rwlock_of(hold->obj);
+
+	if (!hold->obj->nr_waiters)
+		return U32_MAX;
+	return rwlock->active & BIT_ULL(hold->slot) ? rwlock->read_share : 0;
+}
+
 /*
  * A thread that has set KSYNC_WORD_INTENT holds nothing yet. Once the word is
  * seized its commit fails, and it asks the kernel instead.
@@ -49,27 +158,48 @@ static u64 without_intent(u64 word)
 	return word & KSYNC_WORD_INTENT ? 0 : word;
 }
 
-static u32 seize_slot(struct ksync_hold *hold)
+/* What was acquired by the slots: how many reads, and a bit for each slot that had any. */
+struct fast_reads {
+	u64 count;
+	u64 slots;
+};
+
+/* Returns the slot's read depth. */
+static u32 seize_slot(struct ksync_hold *hold, struct fast_reads *reads)
 {
 	u64 slot = ksync_line_seize(ksync_slot(hold));
+	u32 spent = ksync_word_account(hold->obj, slot, read_allowance(hold));
 
-	ksync_object_count(hold->obj, U32_MAX - (slot >> KSYNC_WORD_TURN_SHIFT));
+	if (spent) {
+		reads->count += spent;
+		reads->slots |= BIT_ULL(hold->slot);
+	}
 	return ksync_word_field(without_intent(slot), KSYNC_WORD_TOKEN);
 }
 
 static void rwlock_seize(struct ksync_object *obj)
 {
-	struct ksync_hold *writer = ksync_word_hold(obj, without_intent(ksync_word_seize(obj)));
+	u64 word = ksync_line_seize(&obj->shared->page->state);
+	u32 writes = ksync_word_account(obj, word, write_allowance(obj));
+	struct ksync_hold *writer = ksync_word_hold(obj, without_intent(word));
+	struct fast_reads reads = {};
 	struct ksync_hold *hold;
 
 	if (obj->usage.writer && obj->usage.writer != writer)
 		ksync_hold_set(obj->usage.writer, KSYNC_WHAT_EXCLUSIVE, 0);
 
 	ksync_for_each_slot(hold, obj) {
-		u32 depth = seize_slot(hold);
+		u32 depth = seize_slot(hold, &reads);
 
 		if (!obj->usage.writer)
 			ksync_hold_set(hold, KSYNC_WHAT_SHARED, depth);
+	}
+
+	if (obj->attr.max_bypass) {
+		note_acquires(obj, reads.count, writes);
+		/* If one ioctl follows right on another, nobody has had the time to read. */
+		if (reads.slots)
+			rwlock_of(obj)->active = reads.slots;
 	}
 
 	/* A page that shows a writer beside readers has been corrupted. Believe the readers. */
@@ -77,27 +207,34 @@ static void rwlock_seize(struct ksync_object *obj)
 		ksync_hold_set(writer, KSYNC_WHAT_EXCLUSIVE, 1);
 }
 
+static void publish_line(struct ksync_line *line, u32 allowance, u64 value_bits)
+{
+	ksync_line_publish(line, (u64)allowance << KSYNC_WORD_TURN_SHIFT | value_bits);
+}
+
 static bool rwlock_publish(struct ksync_object *obj)
 {
 	const struct ksync_hold *writer = obj->usage.writer;
-	u64 unslotted = obj->usage.held;
+	u64 unslotted = obj->usage.held, value_bits;
 	struct ksync_hold *hold;
 
 	if (writer && !writer->attached)
 		return false;
 
+	if (obj->nr_waiters)
+		divide_overtakes(obj);
 	ksync_for_each_slot(hold, obj) {
 		u32 depth = writer ? 0 : hold->count;
 
 		unslotted -= depth;
-		ksync_line_publish(ksync_slot(hold), (u64)U32_MAX << KSYNC_WORD_TURN_SHIFT |
-						     depth << KSYNC_WORD_VALUE_SHIFT);
+		publish_line(ksync_slot(hold), read_allowance(hold), depth << KSYNC_WORD_VALUE_SHIFT);
 	}
 
 	if (writer)
-		ksync_word_publish(obj, writer->owner->token << KSYNC_WORD_VALUE_SHIFT);
+		value_bits = writer->owner->token << KSYNC_WORD_VALUE_SHIFT;
 	else
-		ksync_word_publish(obj, unslotted ? KSYNC_WORD_READERS : 0);
+		value_bits = unslotted ? KSYNC_WORD_READERS : 0;
+	publish_line(&obj->shared->page->state, write_allowance(obj), value_bits);
 	return true;
 }
 
@@ -175,15 +312,16 @@ static void rwlock_show_attr(struct seq_file *m, const struct ksync_info *info)
 const struct ksync_type_ops ksync_rwlock_ops = {
 	.type = KSYNC_RWLOCK,
 	.name = "rwlock",
-	.size = sizeof(struct ksync_object),
-	.fields = KSYNC_FIELD(policy),
+	.size = sizeof(struct ksync_rwlock),
+	.fields = KSYNC_FIELD(policy) | KSYNC_FIELD(max_bypass),
+	.init = rwlock_check_attr,
 	.shareable = true,
 	.has_holders = true,
 	.plain_lock = true,
 	.has_slots = true,
 	.prepare = rwlock_prepare,
 	.admits = rwlock_admits,
-	.grant = ksync_lock_grant,
+	.grant = rwlock_grant,
 	.release = ksync_lock_release,
 	.seize = rwlock_seize,
 	.publish = rwlock_publish,

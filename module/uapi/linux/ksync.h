@@ -112,8 +112,8 @@ struct ksync_kind {
  * @value: semaphore: permits at first. Owned: default @max, or else 1.
  *	Barrier: how many parties a round has, at least 1.
  * @max: semaphore: most permits; default KSYNC_VALUE_MAX
- * @max_bypass: mutex without inheritance, semaphore: how often the waiter at
- *	the head may be overtaken; default never
+ * @max_bypass: mutex without inheritance, semaphore, rwlock with KSYNC_RW_FIFO:
+ *	how often the waiter at the head may be overtaken; default never
  * @capacity: buffer: most messages; default 64
  * @msg_size: buffer: longest message in bytes; default 4096
  * @policy: rwlock: KSYNC_RW_*

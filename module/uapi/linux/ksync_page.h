@@ -31,6 +31,8 @@
  * that the other side is empty, and commits by clearing it. The kernel discards
  * intents, so a commit fails after a seizure. A reader's commit leaves its slot
  * KSYNC_WORD_BIASED, and it needs no intent again until a writer clears that.
+ * While somebody is queued, the allowances of the word and of all the slots
+ * add up to no more than the overtakes that are left.
  *
  * Condition: the word is open while a signal would find nobody.
  *
