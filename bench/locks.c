@@ -162,6 +162,57 @@ DEFINE_LOCK(posix_reading, create_rwlock, NULL, false,
 	    -OPAQUE(pthread_rwlock_rdlock)(&team->peer.rwlock),
 	    -OPAQUE(pthread_rwlock_unlock)(&team->peer.rwlock));
 
+/* Each process writes on its first turn, and then once in so many. */
+#define TURNS_PER_WRITE 10
+
+static __always_inline void mixed_loop(struct team *team, struct worker *self, bool timed,
+				       lock_call read_lock, lock_call write_lock, lock_call release)
+{
+	while (!in_phase(team, PHASE_STOPPING)) {
+		const bool writes = load_relaxed(&self->turns) % TURNS_PER_WRITE == 0;
+		const uint64_t asked = clock_if(timed);
+		uint64_t count, granted;
+
+		must(writes ? write_lock(team) : read_lock(team), "acquire");
+		count = load_relaxed(&team->counter);
+		granted = clock_if(timed);
+		if (writes)
+			atomic_store_explicit(&team->counter, count + 1, memory_order_relaxed);
+		else if (load_relaxed(&team->counter) != count)
+			fail("no exclusion: the counter changed under a reader");
+		must(release(team), "release");
+		end_turn(team, self, timed, granted - asked);
+	}
+}
+
+static void check_mixed(const struct team *team, uint64_t turns)
+{
+	uint64_t writes = 0;
+
+	for (unsigned int i = 0; i < team->nr_workers; i++)
+		writes += (team->workers[i].turns + TURNS_PER_WRITE - 1) / TURNS_PER_WRITE;
+	check_counter(team, writes);
+	check_acquisitions(team, turns);
+}
+
+/* Defines a workload from one that DEFINE_LOCK() made for reading, and a call that write-locks. */
+#define DEFINE_MIXED(name, create_lock, reading, write_lock)				\
+DEFINE_WORK(name##_work, mixed_loop, reading##_acquire, write_lock, reading##_release)	\
+const struct workload name = {								\
+	.create = (create_lock),							\
+	.work = name##_work,								\
+	.check = check_mixed,								\
+	.turns_per_operation = 1,							\
+}
+
+static __always_inline long posix_write_lock(struct team *team)
+{
+	return -OPAQUE(pthread_rwlock_wrlock)(&team->peer.rwlock);
+}
+
+DEFINE_MIXED(ksync_mixed, create_object, ksync_reading, ksync_locking_acquire);
+DEFINE_MIXED(posix_mixed, create_rwlock, posix_reading, posix_write_lock);
+
 static void create_semaphore(struct team *team)
 {
 	checked(sem_init(&team->peer.semaphore, 1, 1), "sem_init");

@@ -82,6 +82,7 @@ struct workload {
 extern const struct workload ksync_locking, ksync_reading, ksync_semaphore, ksync_ticketing;
 extern const struct workload robust_mutex, inheriting_mutex, posix_spinlock, posix_reading;
 extern const struct workload posix_semaphore, sysv_semaphore, sysv_undo_semaphore, file_locking;
+extern const struct workload ksync_mixed, posix_mixed;
 void create_plain_mutex(struct team *team);
 void check_counter(const struct team *team, uint64_t turns);
 /* queues.c */

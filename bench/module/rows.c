@@ -63,6 +63,13 @@ static const struct row peer_rows[] = {
 		.processes = 8,
 		.contenders = { WITH("ksync", ksync_locking, BYPASSING), ROBUST_MUTEX },
 	}, {
+		"rwlock-bypass", "rwlock, 8 processes, 10% writes, max_bypass 1024", .target = 0.8,
+		.processes = 8,
+		.contenders = {
+			WITH("ksync", ksync_mixed, .attr.type = KSYNC_RWLOCK, BYPASSING),
+			WITH("pthread rwlock", posix_mixed),
+		},
+	}, {
 		"mutex-isolated", "isolated mutex, uncontended pair", .target = 0.8, .processes = 1,
 		.contenders = { WITH("ksync", ksync_locking, ISOLATED), SYSV_UNDO },
 	}, {
