@@ -47,7 +47,7 @@ static const uint32_t option_types[OPT_END] = {
 	[OPT_VALUE] = TYPE(SEM) | TYPE(BARRIER),
 	[OPT_MAX] = TYPE(SEM),
 	[OPT_OWNED] = TYPE(SEM),
-	[OPT_BYPASS] = TYPE(MUTEX) | TYPE(SEM),
+	[OPT_BYPASS] = TYPE(MUTEX) | TYPE(SEM) | TYPE(RWLOCK),
 	[OPT_CAPACITY] = TYPE(BUFFER),
 	[OPT_MSG_SIZE] = TYPE(BUFFER),
 	[OPT_POLICY] = TYPE(RWLOCK),
@@ -145,6 +145,8 @@ static void check_attributes(const struct ksync_attr *attr, const bool *given)
 		usage_error("--rank needs --owned: a plain semaphore has no holders");
 	if (attr->max_bypass && (attr->flags & KSYNC_PRIO_INHERIT))
 		usage_error("--max-bypass and --inherit exclude each other");
+	if (attr->max_bypass && attr->policy != KSYNC_RW_FIFO)
+		usage_error("--max-bypass needs --policy fifo: the others overtake without limit");
 }
 
 static int create_main(int argc, char **argv)
@@ -200,7 +202,7 @@ const struct command create_command = {
 	"      --value N        permits at first; default 0, or 1 with --owned\n"
 	"      --max N          most permits; 1 makes it binary\n"
 	"      --owned          permits have holders, as 'ksync run' needs\n"
-	"mutex, sem:\n"
+	"mutex, sem, fifo rwlock:\n"
 	"      --max-bypass N   let the first waiter be overtaken N times, for speed\n"
 	"mutex:\n"
 	"      --inherit        priority inheritance\n"

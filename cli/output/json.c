@@ -137,6 +137,7 @@ static void set_type_members(struct json_object *record, const struct object *ob
 		break;
 	case KSYNC_RWLOCK:
 		set_string(record, "policy", word_for(policy_words, attr->policy));
+		set_number(record, "max_bypass", attr->max_bypass);
 		break;
 	case KSYNC_BUFFER:
 		set_number(record, "messages", object->value);

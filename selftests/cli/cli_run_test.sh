@@ -184,6 +184,7 @@ test_bad_values_name_their_cause() {
 	refused 64 'out of range' ksync create buffer "${N}a" --msg-size 17M
 	refused 64 'not an octal' ksync create mutex "${N}a" --mode 680
 	refused 64 'does not apply to a mutex' ksync create mutex "${N}a" --capacity 1
+	refused 64 'needs --policy fifo' ksync create rwlock "${N}a" --max-bypass 1 --policy reader-first
 	refused 64 'control characters' ksync run "${N}a"$'\r' true
 }
 

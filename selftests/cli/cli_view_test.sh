@@ -38,17 +38,19 @@ test_json_has_attributes_parties_and_odd_names() {
 	ok ksync create spinlock "${N}2" --algorithm ticket --rank 3
 	ok ksync create mutex "${N}3" --max-bypass 1K
 	ok ksync create pool "${N}4" gpu=2,mem=1KB --no-avoidance
+	ok ksync create rwlock "${N}5" --max-bypass 8
 	hold --take gpu=2 "${N}4"
 	holder=$!
 	ksync run --take gpu=1,mem=5 "${N}4" true &
 	await_waiters "${N}4" 1
 
 	ok ksync ls --json "$N*"
-	json_says '.objects as [$rw, $spin, $mutex, $pool] |
+	json_says '.objects as [$rw, $spin, $mutex, $pool, $bypass] |
 		($rw | .name == $n + "1 \"\\é\\xff" and (.name_hex | endswith("c3a9ff")) and
 		 .policy == "writer-first" and .flags == ["persist", "isolated"] and .gid == 5 and
 		 .mode == "0640") and
 		$spin.algorithm == "ticket" and $spin.rank == 3 and $mutex.max_bypass == 1024 and
+		$bypass.max_bypass == 8 and
 		($pool | .flags == ["persist", "no-avoidance"] and
 		 .kinds[1] == {name: "mem", total: 1000, available: 1000} and
 		 .holders[0].pid == '"$holder"' and .holders[0].amounts == [2, 0] and
