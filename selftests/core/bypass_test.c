@@ -47,10 +47,8 @@ static long op_overtake(const struct call *call)
 /* As a real-time thread on the only CPU of its children, this one runs whenever it can. */
 static bool outrank_children(void)
 {
-	const struct sched_param param = { .sched_priority = 1 };
-
 	pin_to_one_cpu();
-	return !sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &param);
+	return become_real_time(0, 1);
 }
 
 TEST_F(bypass, head_that_cannot_run_is_overtaken_exactly_to_the_bound)

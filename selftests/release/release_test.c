@@ -8,6 +8,7 @@
 #include <sys/mman.h>
 #include <sys/socket.h>
 
+#include "cpu.h"
 #include "harness.h"
 #include "peer/peer.h"
 
@@ -90,6 +91,29 @@ static struct ksync *share(unsigned int type, unsigned int flags)
 	MUST(answer(second));
 	MUST(ksync_open(&obj, order.name, 0, NULL));
 	return obj;
+}
+
+/* Likewise, for attributes that a peer cannot be told: this process creates the object. */
+static struct ksync *share_own(struct ksync_attr attr)
+{
+	struct peer_order order = { .op = PEER_OPEN };
+	struct ksync *obj;
+
+	snprintf(order.name, sizeof(order.name), "%s", unique_name("peers"));
+	obj = create_object(order.name, attr);
+	send_order(first, &order);
+	MUST(answer(first));
+	send_order(second, &order);
+	MUST(answer(second));
+	return obj;
+}
+
+static void share_cpus_with(pid_t pid)
+{
+	cpu_set_t cpus;
+
+	MUST(sched_getaffinity(0, sizeof(cpus), &cpus));
+	MUST(sched_setaffinity(pid, sizeof(cpus), &cpus));
 }
 
 static bool queues(struct peer peer, struct ksync *obj)
@@ -214,6 +238,55 @@ TEST_F(pair, readers_share_and_keep_a_writer_out)
 	ASSERT_TRUE(queues(second, rwlock));
 	kill_peer(first);
 	ASSERT_EQ(0, answer(second));
+}
+
+#define BOUND 12
+
+/* A try to read or to write, and a release whether that worked or not. */
+static void order_turn(struct peer peer, int turn)
+{
+	TELL(peer, PEER_ACQUIRE, KSYNC_TRY | (turn % 3 ? KSYNC_SHARED : 0));
+	TELL(peer, PEER_RELEASE);
+}
+
+static bool had_turn(struct peer peer)
+{
+	const long acquired = answer(peer), released = answer(peer);
+
+	return !acquired && !released;
+}
+
+TEST_F(pair, rwlock_is_overtaken_exactly_to_the_bound)
+{
+	struct ksync *rwlock;
+	int overtakes = 0;
+
+	/* All on one CPU: the first peer gets all its orders, and carries them out undisturbed. */
+	pin_to_one_cpu();
+	share_cpus_with(first.pid);
+	share_cpus_with(second.pid);
+	if (!become_real_time(0, 2) || !become_real_time(first.pid, 1))
+		SKIP(return, "needs real-time scheduling");
+	rwlock = share_own((struct ksync_attr){ .type = KSYNC_RWLOCK, .max_bypass = BOUND });
+
+	/* The second would get to run if the first had to wait for a page of its code. */
+	for (int turn = 0; turn < 3; turn++) {
+		order_turn(first, turn);
+		ASSERT_TRUE(had_turn(first));
+	}
+	ASSERT_EQ(0, DOES(first, PEER_ACQUIRE));
+	TELL(second, PEER_ACQUIRE);
+	ASSERT_TRUE(queues(second, rwlock));
+
+	TELL(first, PEER_RELEASE);
+	for (int turn = 0; turn < 2 * BOUND; turn++)
+		order_turn(first, turn);
+	ASSERT_EQ(0, answer(first));
+	for (int turn = 0; turn < 2 * BOUND; turn++)
+		overtakes += had_turn(first);
+	EXPECT_EQ(BOUND, overtakes);
+	ASSERT_EQ(0, answer(second));
+	EXPECT_EQ(BOUND, info_of(rwlock).stats.overtaken_max);
 }
 
 TEST_F(pair, messages_arrive_whole_and_in_order)

@@ -16,4 +16,12 @@ static inline void pin_to_one_cpu(void)
 	MUST(sched_setaffinity(0, sizeof(cpus), &cpus));
 }
 
+/* Makes a thread, or with 0 the caller, SCHED_FIFO. Its children do not inherit that. */
+static inline bool become_real_time(pid_t tid, int priority)
+{
+	const struct sched_param param = { .sched_priority = priority };
+
+	return !sched_setscheduler(tid, SCHED_FIFO | SCHED_RESET_ON_FORK, &param);
+}
+
 #endif /* SUPPORT_CPU_H */
