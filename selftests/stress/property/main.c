@@ -75,6 +75,11 @@ static void add_rwlock(struct world *world)
 	add(world, KSYNC_RWLOCK, 0)->attr.policy = turn++ % 3;
 }
 
+static void add_bypass_rwlock(struct world *world)
+{
+	add(world, KSYNC_RWLOCK, 0)->attr.max_bypass = 1 + roll(3);
+}
+
 static void add_buffer(struct world *world)
 {
 	struct object *buffer = add(world, KSYNC_BUFFER, 0);
@@ -117,7 +122,7 @@ static void add_mixture(struct world *world)
 	static void (*const adders[])(struct world *) = {
 		add_spinlock, add_classic_spinlock, add_mutex, add_mutex, add_plain_sem,
 		add_owned_sem, add_bypass_sem, add_rwlock, add_rwlock, add_pool, add_buffer,
-		add_barrier,
+		add_barrier, add_bypass_rwlock,
 	};
 
 	for (unsigned int n = 2 + roll(OBJECTS_MAX - 1); n; n--)
@@ -156,6 +161,7 @@ ADD_VARIANT(property, plain_sem, add_plain_sem, 1);
 ADD_VARIANT(property, owned_sem, add_owned_sem, 1);
 ADD_VARIANT(property, bypass_sem, add_bypass_sem, 1);
 ADD_VARIANT(property, rwlock, add_rwlock, 3);
+ADD_VARIANT(property, bypass_rwlock, add_bypass_rwlock, 1);
 ADD_VARIANT(property, buffer, add_buffer, 2);
 ADD_VARIANT(property, monitor, add_monitor, 2);
 ADD_VARIANT(property, pool, add_pool, 2);
@@ -174,6 +180,7 @@ WITH_TICKETS(plain_sem, 1);
 WITH_TICKETS(owned_sem, 1);
 WITH_TICKETS(bypass_sem, 1);
 WITH_TICKETS(rwlock, 3);
+WITH_TICKETS(bypass_rwlock, 1);
 WITH_TICKETS(monitor, 1);
 WITH_TICKETS(mixture_for_several, 1);
 WITH_TICKETS(ranked_mixture, 1);

@@ -113,7 +113,8 @@ void grant_newcomer(struct world *world, const struct item *item, int actor)
 {
 	struct object *obj = &world->objects[item->object];
 
-	if (obj->nr_queued && obj->attr.max_bypass)
+	/* A reader that reads again gets in beyond the bound too, and is then not counted. */
+	if (obj->nr_queued && may_overtake(world, obj))
 		world->parties[obj->queue[0]].overtaken++;
 	take(obj, item, actor);
 }

@@ -50,6 +50,7 @@ const struct spec specs[] = {
 	HELD("rwlock-isolated", KSYNC_RWLOCK, .flags = KSYNC_ISOLATED),
 	HELD("rwlock-readers", KSYNC_RWLOCK, .policy = KSYNC_RW_READER_FIRST),
 	HELD("rwlock-writers", KSYNC_RWLOCK, .policy = KSYNC_RW_WRITER_FIRST),
+	HELD("rwlock-bypass", KSYNC_RWLOCK, .max_bypass = 6),
 	FOUND("mutex-file", FILE, KSYNC_MUTEX),
 	FOUND("rwlock-file-mapped", FILE, KSYNC_RWLOCK, .flags = KSYNC_MAPPED),
 	FOUND("mutex-address", ADDRESS, KSYNC_MUTEX),

@@ -24,7 +24,7 @@
 #define NR_THREADS	(NR_WORKERS + NR_PAIRS)
 #define SUPERVISOR	NR_THREADS
 #define NR_RECORDS	(NR_THREADS + 1)
-#define OBJECTS_MAX	48
+#define OBJECTS_MAX	52
 #define NR_HOT		8
 #define NR_KINDS	3
 #define PERMITS_AT_ONCE	3
