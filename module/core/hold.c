@@ -80,7 +80,8 @@ static struct ksync_hold *hold_by_key(struct ksync_object *obj, const void *key)
 
 /*
  * What the calling thread holds or, failing that, its process. -EPERM: nothing.
- * -ECANCELED: the hold was revoked, which the owner is told once.
+ * -ECANCELED: a hold was revoked. The owner is told once, even if it has taken and
+ * released the object since, as nothing else tells it that it lost exclusion.
  */
 struct ksync_hold *ksync_caller_hold(struct ksync_object *obj)
 {
@@ -150,7 +151,6 @@ static void begin_hold(struct ksync_hold *hold)
 	list_add_tail(&hold->holder_link, &hold->obj->holders);
 	hold->obj->nr_holders++;
 	hold->since = jiffies;
-	hold->revoked = false;
 	atomic_inc(&owner->nr_held);
 	if (hold->obj->attr.rank)
 		add_ranked(hold);

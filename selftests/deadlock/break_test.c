@@ -81,6 +81,22 @@ TEST(revoke_a_hold_taken_on_the_fast_path)
 	EXPECT_EQ(0, ksync_unlock(mutex));
 }
 
+TEST(revoked_reader_is_told_even_after_a_nested_read)
+{
+	for (enum route route = ROUTE_LIBRARY; route <= ROUTE_ISOLATED; route++) {
+		struct ksync *rwlock;
+
+		use_route(route);
+		rwlock = NEW_OBJECT(KSYNC_RWLOCK);
+		ASSERT_EQ(0, RUN(op_acquire, rwlock, .flags = KSYNC_SHARED));
+		ASSERT_EQ(0, break_party(rwlock, gettid(), KSYNC_BREAK_REVOKE));
+		ASSERT_EQ(KSYNC_ABANDONED, RUN(op_acquire, rwlock, .flags = KSYNC_SHARED));
+		EXPECT_EQ(0, RUN(op_release, rwlock));
+		EXPECT_EQ(-ECANCELED, RUN(op_release, rwlock));
+		EXPECT_EQ(-EPERM, RUN(op_release, rwlock));
+	}
+}
+
 TEST(revoke_one_reader_of_two)
 {
 	struct ksync *rwlock = NEW_OBJECT(KSYNC_RWLOCK);

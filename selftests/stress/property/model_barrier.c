@@ -19,7 +19,6 @@ void break_barrier(struct world *world, struct object *barrier)
 static void enrol(struct object *barrier, int actor)
 {
 	barrier->held[actor][0] = 1;
-	barrier->revoked[actor] = false;
 }
 
 static void arrive(struct world *world, struct object *barrier, const struct step *step)

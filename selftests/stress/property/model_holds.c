@@ -73,7 +73,6 @@ int warning(const struct object *object)
 void take(struct object *object, const struct item *item, int actor)
 {
 	object->acquisitions++;
-	object->revoked[actor] = false;
 	if (is_plain_sem(object)) {
 		object->available[0] -= item->amounts[0];
 	} else if (!is_lock(object)) {
