@@ -137,16 +137,20 @@ long repair(struct object *object, int actor)
 
 long downgrade(struct object *object, int actor)
 {
-	if (object->writer != actor)
+	if (!holds(object, actor))
 		return not_a_holder(object, actor);
+	if (object->writer != actor)
+		return -EPERM;
 	object->writer = NOBODY;
 	return 0;
 }
 
 long upgrade(struct object *object, int actor)
 {
-	if (!holds(object, actor) || object->writer == actor)
+	if (!holds(object, actor))
 		return not_a_holder(object, actor);
+	if (object->writer == actor)
+		return -EPERM;
 	if (object->held[actor][0] > 1)
 		return -EDEADLK;
 	if (count_holders(object) > 1)
