@@ -18,23 +18,28 @@ static void interrupt(int number)
 {
 }
 
-static void note_stop(int number)
+/*
+ * A signal may come after the main thread has tested its flag and before it
+ * blocks. So a timer keeps interrupting that thread until it has seen the flag.
+ */
+void keep_interrupting(void)
 {
-	/*
-	 * The signal may come after the main thread has tested stop_signal and before it
-	 * blocks. So a timer keeps interrupting that thread until it has seen the flag.
-	 */
 	static const struct itimerval repeat = {
 		.it_value.tv_usec = 50000,
 		.it_interval.tv_usec = 50000,
 	};
 	static const struct sigaction action = { .sa_handler = interrupt };
 
+	sigaction(SIGALRM, &action, NULL);
+	setitimer(ITIMER_REAL, &repeat, NULL);
+}
+
+static void note_stop(int number)
+{
 	if (stop_signal)
 		return;
 	stop_signal = number;
-	sigaction(SIGALRM, &action, NULL);
-	setitimer(ITIMER_REAL, &repeat, NULL);
+	keep_interrupting();
 }
 
 static void catch_signal(int number)

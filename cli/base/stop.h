@@ -12,6 +12,8 @@ extern volatile sig_atomic_t stop_signal;
 void catch_stop_signals(void);
 /* Counts the loss of standard output's reader as a SIGPIPE, without waiting for a write. */
 void stop_when_reader_leaves(void);
+/* For a handler of your own: has SIGALRM interrupt blocking calls, until dismissed. */
+void keep_interrupting(void);
 /* Lets blocking calls block again, for the clean-up. */
 void dismiss_stop_signal(void);
 /* Dies of the signal, if there was one. */

@@ -8,7 +8,6 @@
  */
 #include <err.h>
 #include <errno.h>
-#include <paths.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,8 +16,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/child.h"
 #include "base/fail.h"
-#include "base/text.h"
 #include "commands/repair.h"
 
 struct repair {
@@ -40,29 +39,6 @@ bool repair_expected(void)
 	return nr_repairs;
 }
 
-static bool stat_executable(const char *path, struct stat *status)
-{
-	return !stat(path, status) && S_ISREG(status->st_mode) && !eaccess(path, X_OK);
-}
-
-/* Of the file that execvp() would run. */
-static bool stat_program(const char *program, struct stat *status)
-{
-	const char *path = getenv("PATH");
-
-	if (strchr(program, '/'))
-		return stat_executable(program, status);
-	for (path = path ? path : _PATH_DEFPATH;; path++) {
-		int length = (int)strcspn(path, ":");
-
-		if (stat_executable(length ? text("%.*s/%s", length, path, program) : program, status))
-			return true;
-		path += length;
-		if (!*path)
-			return false;
-	}
-}
-
 bool is_nested_run(char *const *command)
 {
 	struct stat program, self;
@@ -70,15 +46,6 @@ bool is_nested_run(char *const *command)
 	return command[1] && !strcmp(command[1], "run") && stat_program(command[0], &program) &&
 	       !stat("/proc/self/exe", &self) && program.st_dev == self.st_dev &&
 	       program.st_ino == self.st_ino;
-}
-
-/* A terminal signals the whole process group, and a child's own signal is not meant for it. */
-static bool should_forward(const siginfo_t *info, pid_t child)
-{
-	if (info->si_code == SI_KERNEL)
-		return info->si_signo != SIGINT && info->si_signo != SIGQUIT &&
-		       info->si_signo != SIGWINCH;
-	return info->si_code == SI_TIMER || info->si_pid != child;
 }
 
 /* Returns the child's wait status. The caller has blocked the signals. */
@@ -139,11 +106,7 @@ void supervise_repair(void)
 	if (child < 0)
 		err(EX_OSERR, "cannot start the command");
 	if (!child) {
-		/* SIGKILL cannot be forwarded, and the command must not run on without the hold. */
-		prctl(PR_SET_PDEATHSIG, SIGKILL);
-		/* A parent outside the child's pid namespace shows as 0. */
-		if (getppid() && getppid() != holder)
-			_exit(EX_OSERR);
+		die_with_parent(holder);
 		signal(SIGCHLD, on_child);
 		sigprocmask(SIG_SETMASK, &original, NULL);
 		return;
