@@ -49,6 +49,12 @@ const struct keyword what_words[] = {
 	{ "signal", KSYNC_WHAT_SIGNAL },
 	{ "member", KSYNC_WHAT_MEMBER },
 	{ "round", KSYNC_WHAT_ROUND },
+	{ "reserve", KSYNC_WHAT_RESERVE },
+	{ "borrow", KSYNC_WHAT_BORROW },
+	{ "join", KSYNC_WHAT_JOIN },
+	{ "loans", KSYNC_WHAT_LOANS },
+	{ "producer", KSYNC_WHAT_PRODUCER },
+	{ "consumer", KSYNC_WHAT_CONSUMER },
 	{ 0 }
 };
 
@@ -70,6 +76,10 @@ const struct keyword state_words[] = {
 	{ "unsafe", KSYNC_STATE_UNSAFE },
 	{ "file", KSYNC_STATE_FILE },
 	{ "address", KSYNC_STATE_ADDRESS },
+	{ "producers-gone", KSYNC_STATE_PRODUCERS_GONE },
+	{ "producer-died", KSYNC_STATE_PRODUCER_DIED },
+	{ "consumers-gone", KSYNC_STATE_CONSUMERS_GONE },
+	{ "consumer-died", KSYNC_STATE_CONSUMER_DIED },
 	{ 0 }
 };
 
@@ -149,7 +159,9 @@ const char *share_text(const struct ksync_party *party, const struct ksync_kind 
 	if (party->what == KSYNC_WHAT_RESOURCES)
 		return amounts_text(kinds, party->amounts);
 	if (party->what == KSYNC_WHAT_PERMITS)
-		return text("%u permit%s", party->count, party->count == 1 ? "" : "s");
+		return counted(party->count, "permit");
+	if (party->what == KSYNC_WHAT_LOANS)
+		return counted(party->count, "loan");
 	if (party->what == KSYNC_WHAT_SHARED && party->count > 1)
 		return text("shared %u times", party->count);
 	return word_for(what_words, party->what);

@@ -48,7 +48,7 @@ const char *joined(const char *list, const char *separator, const char *item)
  * The length of the printable character at s, or 0. Not mbrtowc(), because JSON
  * and DOT are UTF-8 in every locale.
  */
-static size_t character_length(const unsigned char *s)
+static size_t character_length(const unsigned char *s, size_t left)
 {
 	static const uint32_t smallest[] = { [2] = 0xa0, [3] = 0x800, [4] = 0x10000 };
 	size_t length = *s >= 0xf0 ? 4 : *s >= 0xe0 ? 3 : 2;
@@ -57,7 +57,7 @@ static size_t character_length(const unsigned char *s)
 	if (*s < 0xc0 || *s > 0xf4)
 		return *s >= ' ' && *s <= '~';
 	for (size_t i = 1; i < length; i++) {
-		if ((s[i] & 0xc0) != 0x80)
+		if (i == left || (s[i] & 0xc0) != 0x80)
 			return 0;
 		code = code << 6 | (s[i] & 0x3f);
 	}
@@ -67,13 +67,14 @@ static size_t character_length(const unsigned char *s)
 	return (code >= 0xd800 && code <= 0xdfff) || (code | 1) == 0xffff ? 0 : length;
 }
 
-const char *printable(const char *bytes)
+const char *printable_bytes(const char *bytes, size_t size)
 {
-	char *result = remembered(malloc(strlen(bytes) * strlen("\\xNN") + 1));
+	char *result = remembered(malloc(size * strlen("\\xNN") + 1));
+	const char *end = bytes + size;
 	char *out = result;
 
-	while (*bytes) {
-		size_t length = character_length((const unsigned char *)bytes);
+	while (bytes < end) {
+		size_t length = character_length((const unsigned char *)bytes, (size_t)(end - bytes));
 
 		if (length)
 			out = mempcpy(out, bytes, length);
@@ -85,9 +86,29 @@ const char *printable(const char *bytes)
 	return result;
 }
 
+const char *printable(const char *bytes)
+{
+	return printable_bytes(bytes, strlen(bytes));
+}
+
 const char *quoted(const char *bytes)
 {
 	return text("\"%s\"", printable(bytes));
+}
+
+const char *excerpt(const char *bytes, size_t size, size_t most)
+{
+	if (size <= most)
+		return printable_bytes(bytes, size);
+	/* Half a character would look like binary data. */
+	for (int i = 0; i < 3 && most && (bytes[most] & 0xc0) == 0x80; i++)
+		most--;
+	return text("%s...", printable_bytes(bytes, most));
+}
+
+const char *counted(size_t count, const char *noun)
+{
+	return text("%zu %s%s", count, noun, count == 1 ? "" : "s");
 }
 
 static const char *rounded(double value, const char *unit)

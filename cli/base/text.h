@@ -11,7 +11,12 @@ void forget_texts(void);
 const char *joined(const char *list, const char *separator, const char *item);
 /* Valid UTF-8 that is safe on a terminal: other bytes become \xNN. */
 const char *printable(const char *bytes);
+const char *printable_bytes(const char *bytes, size_t size);
 const char *quoted(const char *bytes);
+/* printable_bytes() of at most that many, with "..." for any more. */
+const char *excerpt(const char *bytes, size_t size, size_t most);
+/* 1 loan, 2 loans */
+const char *counted(size_t count, const char *noun);
 const char *duration_text(uint64_t ns);
 /* Exact: 16G, or 1000. */
 const char *amount_text(uint64_t amount);

@@ -92,12 +92,21 @@ static struct victims choose(const struct plan *plan, const struct graph *graph)
 	return victims;
 }
 
+static const char *relation_text(const struct ksync_party *party)
+{
+	if (is_waiter(party))
+		return "waits for";
+	if (party->what == KSYNC_WHAT_MEMBER || has_role(party))
+		return text("is a %s of", word_for(what_words, party->what));
+	if (party->what == KSYNC_WHAT_LOANS)
+		return text("has %s from", share_text(party, NULL));
+	return "holds";
+}
+
 static const char *link_text(const struct link *link)
 {
-	const char *verb = is_waiter(link->party) ? "waits for" :
-			   link->party->what == KSYNC_WHAT_MEMBER ? "is a member of" : "holds";
-
-	return text("%s, which %s %s", party_text(link->party), verb, object_title(link->object));
+	return text("%s, which %s %s", party_text(link->party), relation_text(link->party),
+		    object_title(link->object));
 }
 
 static void print_choice(const struct plan *plan, const struct victims *victims)
@@ -292,6 +301,9 @@ static int break_main(int argc, char **argv)
 	object = snapshot_target(&snapshot, &target);
 	plan.id = object->id;
 	plan.title = object_title(object);
+	if (plan.action == REVOKE && object->attr.type == KSYNC_BUFFER && object->nr_holders)
+		errx(EX_DATAERR, "the loans and roles of %s cannot be revoked; --kill --pid ends them",
+		     plan.title);
 	free_snapshot(&snapshot);
 
 	build_graph(&graph, is_in_use, NULL);
@@ -319,7 +331,8 @@ const struct command break_command = {
 	"      --fail           end one wait with EDEADLK; the default\n"
 	"      --kill           kill one process at a time, until the deadlock is gone\n"
 	"      --kill-all       kill every process of the cycle\n"
-	"      --revoke         take NAME from a holder, and mark it abandoned\n"
+	"      --revoke         take NAME from a holder, and mark it abandoned;\n"
+	"                       not for a buffer\n"
 	"  -p, --pid PID        this holder or waiter of NAME, deadlocked or not;\n"
 	"                       or else the first ticket that it made\n"
 	"  -n, --dry-run        only show the choice\n"

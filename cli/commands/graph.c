@@ -68,6 +68,8 @@ static void print_link_edges(const struct link *link)
 	}
 	if (party->what == KSYNC_WHAT_MEMBER)
 		print_edge(link, false, "solid", "has not arrived");
+	else if (has_role(party))
+		print_edge(link, party->what == KSYNC_WHAT_PRODUCER, "dotted", share_text(party, kinds));
 	else if (is_holder(party))
 		print_edge(link, false, "solid", text("holds %s", share_text(party, kinds)));
 	for (unsigned int i = 0; i < link->object->attr.nr_kinds; i++)
@@ -131,9 +133,11 @@ static void add_waiters(struct tree *tree, struct libscols_line *parent,
 	}
 }
 
+/* A loan keeps nobody out of its buffer: any process might put or get, and so end a wait. */
 static bool blocks_others(const struct link *link)
 {
-	return is_holder(link->party) && link->object->nr_waiters;
+	return is_holder(link->party) && link->party->what != KSYNC_WHAT_LOANS &&
+	       link->object->nr_waiters;
 }
 
 static const char *hold_text(const struct link *link)
@@ -185,7 +189,7 @@ static void add_unheld(struct tree *tree)
 	bool *held = allocated(calloc(snapshot->count + 1, sizeof(bool)));
 
 	for_each_link(link, tree->graph)
-		held[link->object - snapshot->objects] |= is_holder(link->party);
+		held[link->object - snapshot->objects] |= blocks_others(link);
 	for_each_object(object, snapshot)
 		if (object->nr_waiters && !held[object - snapshot->objects])
 			add_waiters(tree, add_branch(tree, NULL, text("%s, %s", object_title(object),

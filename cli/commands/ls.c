@@ -15,6 +15,7 @@
 #include "parse/values.h"
 
 #define DEFAULT_COLUMNS	"id,type,owner,mode,state,holders,waiters,stuck,name"
+#define DEFAULT_MAX_DELIVERIES	5
 
 struct listing {
 	char *const *patterns;
@@ -191,6 +192,8 @@ static void print_attributes(const struct object *object)
 		print_field("Policy", word_for(policy_words, attr->policy));
 	if (attr->type == KSYNC_BUFFER)
 		print_field("Message size", amount_text(attr->msg_size));
+	if (attr->max_deliveries && attr->max_deliveries != DEFAULT_MAX_DELIVERIES)
+		print_field("Deliveries", text("at most %u", attr->max_deliveries));
 	if (attr->type == KSYNC_SEM && attr->max != KSYNC_VALUE_MAX)
 		print_count("Max", attr->max);
 	if (attr->type == KSYNC_BARRIER)

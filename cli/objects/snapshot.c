@@ -37,6 +37,11 @@ static int collect(const struct ksync_info *info, const struct ksync_party *part
 		.nr_handles = info->nr_handles,
 		.nr_holders = info->nr_holders,
 		.nr_waiters = info->nr_waiters,
+		.nr_reserved = info->nr_reserved,
+		.nr_borrowed = info->nr_borrowed,
+		.nr_set_aside = info->nr_set_aside,
+		.nr_producers = info->nr_producers,
+		.nr_consumers = info->nr_consumers,
 		.attr = info->attr,
 		.stats = info->stats,
 		.name = allocated(strdup(info->name)),
@@ -125,8 +130,10 @@ bool is_holder(const struct ksync_party *party)
 {
 	static const __u64 nothing[KSYNC_KINDS_MAX];
 
-	return !is_waiter(party) && (party->what != KSYNC_WHAT_RESOURCES ||
-				     memcmp(party->amounts, nothing, sizeof(nothing)) != 0);
+	if (is_waiter(party) || has_role(party))
+		return false;
+	return party->what != KSYNC_WHAT_RESOURCES ||
+	       memcmp(party->amounts, nothing, sizeof(nothing)) != 0;
 }
 
 bool has_deadlocked_waiter(const struct object *object)
@@ -153,6 +160,23 @@ static const char *pool_state(const struct object *pool)
 	return text("%s free", list);
 }
 
+static const char *buffer_state(const struct object *buffer)
+{
+	const char *state = text("%u/%u full", buffer->value, buffer->attr.capacity);
+
+	if (buffer->nr_reserved)
+		state = text("%s,%u reserved", state, buffer->nr_reserved);
+	if (buffer->nr_borrowed)
+		state = text("%s,%u borrowed", state, buffer->nr_borrowed);
+	if (buffer->nr_set_aside)
+		state = text("%s,%u aside", state, buffer->nr_set_aside);
+	if (buffer->nr_producers)
+		state = joined(state, ",", counted(buffer->nr_producers, "producer"));
+	if (buffer->nr_consumers)
+		state = joined(state, ",", counted(buffer->nr_consumers, "consumer"));
+	return state;
+}
+
 static const char *plain_state(const struct object *object)
 {
 	switch (object->attr.type) {
@@ -161,7 +185,7 @@ static const char *plain_state(const struct object *object)
 			return text("%u/%u free", object->value, object->attr.value);
 		return text("%u free", object->value);
 	case KSYNC_BUFFER:
-		return text("%u/%u full", object->value, object->attr.capacity);
+		return buffer_state(object);
 	case KSYNC_POOL:
 		return pool_state(object);
 	case KSYNC_COND:

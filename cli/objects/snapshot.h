@@ -22,6 +22,11 @@ struct object {
 	uint32_t nr_handles;
 	uint32_t nr_holders;
 	uint32_t nr_waiters;
+	uint32_t nr_reserved;		/* these five: buffers only */
+	uint32_t nr_borrowed;
+	uint32_t nr_set_aside;
+	uint32_t nr_producers;
+	uint32_t nr_consumers;
 	struct ksync_attr attr;
 	struct ksync_stats stats;
 	char *name;
@@ -72,6 +77,12 @@ static inline bool is_ticket(const struct ksync_party *party)
 	return party->flags & KSYNC_PARTY_TICKET;
 }
 
+/* A buffer's declared producer or consumer. */
+static inline bool has_role(const struct ksync_party *party)
+{
+	return party->what == KSYNC_WHAT_PRODUCER || party->what == KSYNC_WHAT_CONSUMER;
+}
+
 /* The party is the process or one of its threads. A ticket that it made is neither. */
 static inline bool is_of_process(const struct ksync_party *party, uint64_t process_id)
 {
@@ -84,7 +95,7 @@ static inline bool name_opens(const char *name, uint32_t state)
 	return *name && !(state & (KSYNC_STATE_UNLINKED | KSYNC_STATE_FILE | KSYNC_STATE_ADDRESS));
 }
 
-/* Neither a waiter nor a pool's claimant with empty hands. */
+/* Not a waiter, nor one with empty hands: a pool's mere claimant, or a role. */
 bool is_holder(const struct ksync_party *party);
 bool has_deadlocked_waiter(const struct object *object);
 const char *object_title(const struct object *object);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The JSON of ls and show. docs/command.md gives its shape, which only ever grows. */
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/describe.h"
@@ -38,6 +39,22 @@ void set_number(struct json_object *record, const char *key, uint64_t number)
 void set_string(struct json_object *record, const char *key, const char *bytes)
 {
 	set_member(record, key, new_string(bytes));
+}
+
+void set_bytes(struct json_object *record, const char *key, const char *hex_key, const char *bytes,
+	       size_t size)
+{
+	const char *escaped = printable_bytes(bytes, size);
+	char *hex;
+
+	set_string(record, key, escaped);
+	if (strlen(escaped) == size)
+		return;
+	hex = allocated(malloc(2 * size + 1));
+	for (size_t i = 0; i < size; i++)
+		snprintf(hex + 2 * i, 3, "%02x", (unsigned char)bytes[i]);
+	set_string(record, hex_key, hex);
+	free(hex);
 }
 
 void print_record(FILE *out, struct json_object *record, bool indented)
@@ -95,14 +112,10 @@ static void set_flags(struct json_object *record, const char *key, const struct 
 
 static void set_name(struct json_object *record, const char *name)
 {
-	const char *hex = "";
-
-	set_member(record, "name", *name ? new_string(name) : NULL);
-	if (!strcmp(name, printable(name)))
-		return;
-	for (; *name; name++)
-		hex = text("%s%02x", hex, (unsigned char)*name);
-	set_string(record, "name_hex", hex);
+	if (*name)
+		set_bytes(record, "name", "name_hex", name, strlen(name));
+	else
+		set_member(record, "name", NULL);
 }
 
 static void set_kinds(struct json_object *record, const struct object *pool)
@@ -142,6 +155,12 @@ static void set_type_members(struct json_object *record, const struct object *ob
 		set_number(record, "messages", object->value);
 		set_number(record, "capacity", attr->capacity);
 		set_number(record, "msg_size", attr->msg_size);
+		set_number(record, "max_deliveries", attr->max_deliveries);
+		set_number(record, "reserved", object->nr_reserved);
+		set_number(record, "borrowed", object->nr_borrowed);
+		set_number(record, "set_aside", object->nr_set_aside);
+		set_number(record, "producers", object->nr_producers);
+		set_number(record, "consumers", object->nr_consumers);
 		break;
 	case KSYNC_POOL:
 		set_kinds(record, object);

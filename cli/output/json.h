@@ -17,6 +17,9 @@ struct json_object *set_member(struct json_object *record, const char *key,
 			       struct json_object *value);
 void set_number(struct json_object *record, const char *key, uint64_t number);
 void set_string(struct json_object *record, const char *key, const char *bytes);
+/* If the string needed \xNN, hex_key gets the bytes in hexadecimal. */
+void set_bytes(struct json_object *record, const char *key, const char *hex_key, const char *bytes,
+	       size_t size);
 /* Also frees the record. No newline follows. */
 void print_record(FILE *out, struct json_object *record, bool indented);
 /* Prints the object on one line, or indented; no newline follows. */

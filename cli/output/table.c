@@ -72,7 +72,8 @@ struct libscols_table *party_table(const struct object *object)
 		add_column(table, "CLAIM", 0);
 
 	for_each_party(party, object) {
-		const char *role = is_holder(party) ? "holder" : "claimant";
+		const char *role = is_holder(party) ? "holder" :
+				   has_role(party) ? "declared" : "claimant";
 		const char *notes = notes_text(party);
 		const char *const cells[] = {
 			is_waiter(party) ? text("waiter %u", ++place) : role,

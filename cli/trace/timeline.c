@@ -84,10 +84,19 @@ static void name_process(int pid, const char *comm)
 		set_title(known, comm);
 }
 
+/* One process can have both a role and loans, and a viewer makes a track of each name. */
+static const char *slice_name(const struct span *span, const char *role)
+{
+	if (span->what == KSYNC_WHAT_LOANS || span->what == KSYNC_WHAT_PRODUCER ||
+	    span->what == KSYNC_WHAT_CONSUMER)
+		return text("%s of %s", word_for(what_words, span->what), span->title);
+	return text("%s %s", role, span->title);
+}
+
 static struct json_object *slice_record(const struct span *span, const char *phase, uint64_t time_us)
 {
 	const char *role = span->role == WAIT ? "wait" : "hold";
-	struct json_object *record = new_trace_record(phase, text("%s %s", role, span->title),
+	struct json_object *record = new_trace_record(phase, slice_name(span, role),
 						      span->pid, span->tid, time_us);
 
 	set_string(record, "cat", role);
@@ -155,7 +164,7 @@ static const char *wait_outcome(const struct event *event)
 	case -EPIPE:
 		return "shutdown";
 	case -EOWNERDEAD:
-		return "broken";
+		return event->type == KSYNC_BUFFER ? "peer-died" : "broken";
 	default:
 		return event->result < 0 ? "interrupted" : "granted";
 	}
@@ -269,7 +278,7 @@ void close_timeline(const struct snapshot *at_end, uint64_t end_us, uint64_t los
 {
 	for_each_object(object, at_end)
 		for_each_party(party, object)
-			if (party->pid && (is_waiter(party) || is_holder(party)))
+			if (party->pid && (is_waiter(party) || is_holder(party) || has_role(party)))
 				add_silent_party(object, party);
 	trace_end_us = end_us;
 	twalk(spans, finish_span);
