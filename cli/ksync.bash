@@ -91,6 +91,7 @@ _ksync() {
 	case $command:$dashes:$operands:$word in
 	run:?:[1-9]*) _ksync_command_line $((operands - 1)) ;;
 	flock:?:[1-9]*) _ksync_command_line $((operands - 1)) ;;
+	work:?:[1-9]*) _ksync_command_line $((operands - 1)) ;;
 	wait:1:[1-9]*) _ksync_command_line $((operands - 1)) ;;
 	trace:1:*) _ksync_command_line "$operands" ;;
 	*:0:"$operands":-*) _ksync_offer < <(grep -oE -- '--[a-z][a-z-]+' <<<"$help --help" | sort -u) ;;
@@ -99,7 +100,7 @@ _ksync() {
 	run:*) _ksync_names spinlock mutex sem rwlock pool ;;
 	wait:?:0:*) _ksync_names sem barrier ;;
 	post:?:0:*) _ksync_names sem ;;
-	put:?:0:* | get:?:0:*) _ksync_names buffer ;;
+	put:?:0:* | get:?:0:* | work:?:0:* | join:?:0:* | aside:?:0:*) _ksync_names buffer ;;
 	shutdown:*) _ksync_names buffer barrier ;;
 	reset:*) _ksync_names barrier ;;
 	show:?:0:* | break:?:0:* | rm:* | ls:* | top:* | graph:* | trace:*) _ksync_names ;;

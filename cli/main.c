@@ -10,8 +10,9 @@
 
 static const struct command *const commands[] = {
 	&run_command, &flock_command, &create_command, &rm_command, &wait_command, &post_command,
-	&put_command, &get_command, &shutdown_command, &reset_command, &ls_command, &show_command,
-	&top_command, &graph_command, &trace_command, &break_command,
+	&put_command, &get_command, &work_command, &join_command, &aside_command, &shutdown_command,
+	&reset_command, &ls_command, &show_command, &top_command, &graph_command, &trace_command,
+	&break_command,
 };
 
 static void print_overview(FILE *out)
@@ -24,6 +25,7 @@ static void print_overview(FILE *out)
 	      "  ksync run backup -- rsync -a /srv /mnt   one backup at a time\n"
 	      "  ksync run --permits 4 builds -- make     at most four builds at a time\n"
 	      "  ksync flock /run/lock/db ./migrate       as flock(1), in order of arrival\n"
+	      "  ksync work -j 4 files -- gzip --         a job for each message, none lost\n"
 	      "  ksync graph --tree                       who blocks whom\n\n"
 	      "'ksync COMMAND --help' describes a command; 'ksync --version' gives the version.\n",
 	      out);

@@ -16,6 +16,7 @@ static const struct {
 	const char *advice;
 } known_errors[] = {
 	{ ENODEV, EX_UNAVAILABLE, "the ksync module is not loaded; run 'modprobe ksync' as root" },
+	{ ENOTTY, EX_UNAVAILABLE, "the ksync module that is loaded is too old for this" },
 	{ ENOENT, EX_NOINPUT, "no such object; 'ksync ls' lists them, 'ksync create' makes one" },
 	{ EACCES, EX_NOINPUT,
 	  "permission denied; use another name, or have its owner share it with --mode" },

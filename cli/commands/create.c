@@ -17,7 +17,7 @@
 enum {
 	OPT_VALUE = FIRST_LONG_OPTION, OPT_MAX, OPT_OWNED, OPT_BYPASS, OPT_CAPACITY, OPT_MSG_SIZE,
 	OPT_POLICY, OPT_ALGORITHM, OPT_INHERIT, OPT_NO_AVOIDANCE, OPT_RANK, OPT_MODE, OPT_GROUP,
-	OPT_PARTIES, OPT_ISOLATED, OPT_EXIST_OK, OPT_END
+	OPT_PARTIES, OPT_DELIVERIES, OPT_ISOLATED, OPT_EXIST_OK, OPT_END
 };
 
 static const struct option create_options[] = {
@@ -27,6 +27,7 @@ static const struct option create_options[] = {
 	{ "max-bypass", required_argument, NULL, OPT_BYPASS },
 	{ "capacity", required_argument, NULL, OPT_CAPACITY },
 	{ "msg-size", required_argument, NULL, OPT_MSG_SIZE },
+	{ "max-deliveries", required_argument, NULL, OPT_DELIVERIES },
 	{ "policy", required_argument, NULL, OPT_POLICY },
 	{ "algorithm", required_argument, NULL, OPT_ALGORITHM },
 	{ "inherit", no_argument, NULL, OPT_INHERIT },
@@ -50,6 +51,7 @@ static const uint32_t option_types[OPT_END] = {
 	[OPT_BYPASS] = TYPE(MUTEX) | TYPE(SEM),
 	[OPT_CAPACITY] = TYPE(BUFFER),
 	[OPT_MSG_SIZE] = TYPE(BUFFER),
+	[OPT_DELIVERIES] = TYPE(BUFFER),
 	[OPT_POLICY] = TYPE(RWLOCK),
 	[OPT_ALGORITHM] = TYPE(SPINLOCK),
 	[OPT_INHERIT] = TYPE(MUTEX),
@@ -92,6 +94,9 @@ static void set_attribute(struct ksync_attr *attr, int option, const char *input
 		break;
 	case OPT_MSG_SIZE:
 		attr->msg_size = parse_amount("--msg-size", input, 1, KSYNC_MSG_SIZE_MAX);
+		break;
+	case OPT_DELIVERIES:
+		attr->max_deliveries = parse_amount("--max-deliveries", input, 1, KSYNC_DELIVERIES_MAX);
 		break;
 	case OPT_POLICY:
 		attr->policy = parse_keyword("--policy", input, policy_words);
@@ -212,6 +217,8 @@ const struct command create_command = {
 	"buffer:\n"
 	"      --capacity N     most messages; default 64\n"
 	"      --msg-size SIZE  longest message; default 4K\n"
+	"      --max-deliveries N\n"
+	"                       set a message aside after N failed tries; default 5\n"
 	"barrier:\n"
 	"      --parties N      how many make a round; --value is the same\n"
 	"pool:\n"
@@ -260,7 +267,7 @@ const struct command rm_command = {
 	.help =
 	"Usage: ksync rm [-f] NAME...\n\n"
 	"Frees each name. Those who hold or wait for the object carry on with it, and it\n"
-	"goes with the last of them.\n\n"
+	"goes with the last of them. So do a buffer's messages, even those set aside.\n\n"
 	"  -f, --force          ignore a name that does not exist\n\n"
 	"Examples:\n"
 	"  ksync rm jobs results\n",

@@ -16,6 +16,7 @@
 #include "base/stop.h"
 #include "base/text.h"
 #include "commands/commands.h"
+#include "objects/buffer.h"
 #include "objects/target.h"
 #include "parse/options.h"
 #include "parse/values.h"
@@ -51,9 +52,9 @@ static void rescue(const struct consumer *consumer, const char *message, size_t 
 {
 	const char *directory = getenv("TMPDIR");
 	char *path;
-	int fd;
+	int fd, error = ksync_tryput(consumer->buf, message, length);
 
-	if (!ksync_tryput(consumer->buf, message, length)) {
+	if (!error) {
 		warnx("an undelivered message is back in %s, at the end", quoted(consumer->name));
 		return;
 	}
@@ -61,8 +62,9 @@ static void rescue(const struct consumer *consumer, const char *message, size_t 
 				     directory && *directory ? directory : P_tmpdir)));
 	fd = mkstemp(path);
 	if (fd >= 0 && write_all(fd, message, length) && !close(fd)) {
-		warnx("%s is full or shut down, so an undelivered message is in %s",
-		      quoted(consumer->name), path);
+		warnx("%s %s, so an undelivered message is in %s", quoted(consumer->name),
+		      is_end(error) && !is_shut_down(consumer->buf) ?
+		      "has lost its declared consumers" : "is full or shut down", path);
 	} else {
 		warn("cannot save an undelivered message in %s; here it is", path);
 		write_all(STDERR_FILENO, message, length);
@@ -118,7 +120,7 @@ static bool await_reading(const struct consumer *consumer)
 	return ioctl(STDOUT_FILENO, FIONREAD, &unread) || !unread;
 }
 
-/* count 0: until shutdown. */
+/* count 0: until no more can come. */
 static int consume(struct consumer *consumer, uint64_t count)
 {
 	struct wait_options *wait = &consumer->wait;
@@ -132,8 +134,10 @@ static int consume(struct consumer *consumer, uint64_t count)
 			ksync_get(consumer->buf, message, size, wait_deadline(wait));
 
 		if (length < 0) {
-			if (length == -EPIPE)
-				status = count ? EXIT_SHUT_DOWN : EX_OK;
+			if (length == -EPIPE && !count)
+				status = EX_OK;
+			else if (is_end((int)length))
+				status = report_drained(consumer->buf, consumer->name, (int)length);
 			else if (!stop_signal)
 				status = wait_status(wait, (int)length, "get from", consumer->name);
 			break;
@@ -152,6 +156,8 @@ static int consume(struct consumer *consumer, uint64_t count)
 	free(room);
 	if (consumer->pipe_size)
 		fcntl(STDOUT_FILENO, F_SETPIPE_SZ, consumer->pipe_size);
+	/* Nothing is lost, so even an end by a signal is no death to the producers. */
+	ksync_close(consumer->buf);
 	/* A reader that leaves with the last message is no failure. */
 	if (!count || done < count)
 		obey_stop_signal();
@@ -160,16 +166,18 @@ static int consume(struct consumer *consumer, uint64_t count)
 
 static int get_main(int argc, char **argv)
 {
-	enum { OPT_COUNT = FIRST_LONG_OPTION, OPT_RAW };
+	enum { OPT_COUNT = FIRST_LONG_OPTION, OPT_RAW, OPT_DECLARE };
 	static const struct option options[] = {
 		{ "all", no_argument, NULL, 'a' },
 		{ "count", required_argument, NULL, OPT_COUNT },
+		{ "declare", no_argument, NULL, OPT_DECLARE },
 		{ "null", no_argument, NULL, '0' },
 		{ "raw", no_argument, NULL, OPT_RAW },
 		{ 0 }
 	};
 	struct consumer consumer = { .wait = WAIT_FOREVER };
 	int option, output_flags;
+	bool declare = false;
 	uint64_t count = 1;
 
 	while ((option = next_waiting_option(argc, argv, "a0", options, &consumer.wait)) != -1) {
@@ -177,6 +185,8 @@ static int get_main(int argc, char **argv)
 			count = 0;
 		else if (option == OPT_COUNT)
 			count = parse_amount("--count", optarg, 1, INT64_MAX);
+		else if (option == OPT_DECLARE)
+			declare = true;
 		else
 			consumer.ending = option == '0' ? END_WITH_NUL : END_RAW;
 	}
@@ -190,6 +200,8 @@ static int get_main(int argc, char **argv)
 	/* At the file size limit, fail the write rather than die with a message in hand. */
 	signal(SIGXFSZ, SIG_IGN);
 	catch_stop_signals();
+	if (declare)
+		declare_role(consumer.buf, consumer.name, KSYNC_CONSUMER);
 	stop_when_reader_leaves();
 	if (count != 1)
 		narrow_pipe(&consumer);
@@ -202,12 +214,14 @@ const struct command get_command = {
 	.main = get_main,
 	.help =
 	"Usage: ksync get [OPTION...] NAME\n\n"
-	"Prints one message as a line. Exits with 2 if the buffer is shut down and empty.\n"
+	"Prints one message as a line. Exits with 2 if the buffer is empty and is shut\n"
+	"down or its declared producers have left, and with 3 if one of those was killed.\n"
 	"A message that cannot be written goes back to the buffer.\n\n"
-	"  -a, --all            print every message, until shutdown\n"
+	"  -a, --all            print every message, until that end\n"
 	"      --count N        print N messages\n"
 	"  -0, --null           end each message with a NUL\n"
 	"      --raw            add nothing to the messages\n"
+	"      --declare        be a consumer: puts fail once the last has left\n"
 	WAIT_OPTIONS_HELP "\n"
 	"Examples:\n"
 	"  while job=$(ksync get jobs); do work \"$job\"; done\n"

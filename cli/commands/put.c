@@ -10,6 +10,7 @@
 #include "base/text.h"
 #include "commands/barrier.h"
 #include "commands/commands.h"
+#include "objects/buffer.h"
 #include "objects/target.h"
 #include "parse/options.h"
 #include "parse/wait_options.h"
@@ -37,8 +38,9 @@ static void send_message(struct producer *producer, const char *message, size_t 
 
 	if (gave_up(error))
 		stop_sending(producer, wait->status, "it is full");
-	if (error == -EPIPE)
-		stop_sending(producer, EXIT_SHUT_DOWN, "it is shut down");
+	if (is_end(error))
+		stop_sending(producer, end_status(error), is_shut_down(producer->buf) ?
+			     "it is shut down" : gone_text(error, KSYNC_CONSUMER));
 	if (error)
 		stop_sending(producer, report_error(error, "put to", producer->name), "see above");
 	producer->sent++;
@@ -92,18 +94,24 @@ static void send_input(struct producer *producer, int delimiter)
 
 static int put_main(int argc, char **argv)
 {
-	enum { OPT_WHOLE = FIRST_LONG_OPTION };
+	enum { OPT_WHOLE = FIRST_LONG_OPTION, OPT_DECLARE };
 	static const struct option options[] = {
+		{ "declare", no_argument, NULL, OPT_DECLARE },
 		{ "null", no_argument, NULL, '0' },
 		{ "whole", no_argument, NULL, OPT_WHOLE },
 		{ 0 }
 	};
 	struct producer producer = { .wait = WAIT_FOREVER, .unit = "line" };
 	int option, delimiter = '\n';
+	bool declare = false;
 
 	while ((option = next_waiting_option(argc, argv, "0", options, &producer.wait)) != -1) {
-		delimiter = option == '0' ? '\0' : EOF;
-		producer.unit = "message";
+		if (option == OPT_DECLARE) {
+			declare = true;
+		} else {
+			delimiter = option == '0' ? '\0' : EOF;
+			producer.unit = "message";
+		}
 	}
 	producer.name = next_operand(argc, argv, "the name");
 	if (optind < argc && delimiter == EOF)
@@ -113,6 +121,8 @@ static int put_main(int argc, char **argv)
 		err(EX_IOERR, "cannot read the input");
 	producer.buf = open_typed(producer.name, KSYNC_BUFFER);
 	producer.msg_size = ksync_get_attr(producer.buf)->msg_size;
+	if (declare)
+		declare_role(producer.buf, producer.name, KSYNC_PRODUCER);
 
 	if (optind < argc) {
 		producer.unit = "argument";
@@ -130,9 +140,11 @@ const struct command put_command = {
 	.help =
 	"Usage: ksync put [OPTION...] NAME [--] [MESSAGE...]\n\n"
 	"Sends each MESSAGE or, with none, each line of the input with its line ending.\n"
-	"Stops at one that does not fit, and names it. Exits with 2 after a shutdown.\n\n"
+	"Stops at one that does not fit, and names it. Exits with 2 after a shutdown or\n"
+	"once the declared consumers have left, and with 3 if one of those was killed.\n\n"
 	"  -0, --null           a NUL ends each message of the input, and is not sent\n"
 	"      --whole          send the whole input as one message\n"
+	"      --declare        be a producer: consumers end once the last has left\n"
 	WAIT_OPTIONS_HELP "\n"
 	"Examples:\n"
 	"  ksync put jobs 'resize a.png' 'resize b.png'\n"

@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: MIT */
+/* A buffer's two sides: declaring one, and saying why the other has ended. */
+#ifndef CLI_OBJECTS_BUFFER_H
+#define CLI_OBJECTS_BUFFER_H
+
+#include "base/base.h"
+
+/* Exits if it cannot. */
+void declare_role(struct ksync *buf, const char *name, unsigned int role);
+bool is_shut_down(struct ksync *buf);
+/* Whether the error means that the buffer is shut down, or that its other side is gone. */
+bool is_end(int error);
+int end_status(int error);
+/* What such an error says of those with this role, if there was no shutdown. */
+const char *gone_text(int error, unsigned int role);
+/* Says why no more messages will come, unless that is a shutdown. Returns a status. */
+int report_drained(struct ksync *buf, const char *name, int error);
+
+#endif
