@@ -154,6 +154,8 @@ test_completion_offers_live_names() {
 	completes 'ksync sh' 'shutdown show'
 	completes "ksync run -w 5 $N" "${N}m"
 	completes "ksync get ${N}q:" '\$\(x\)\ y' ''
+	completes "ksync work -j 2 ${N}q:" '\$\(x\)\ y' ''
+	completes 'ksync aside --r' '--raw --retry'
 	completes 'ksync break --k' '--kill --kill-all'
 	completes 'ksync create rwlock x --policy w' writer-first
 }
