@@ -113,8 +113,8 @@ struct ksync_kind {
  * @value: semaphore: permits at first. Owned: default @max, or else 1.
  *	Barrier: how many parties a round has, at least 1.
  * @max: semaphore: most permits; default KSYNC_VALUE_MAX
- * @max_bypass: mutex without inheritance, semaphore: how often the waiter at
- *	the head may be overtaken; default never
+ * @max_bypass: mutex without inheritance, semaphore, rwlock with KSYNC_RW_FIFO:
+ *	how often the waiter at the head may be overtaken; default never
  * @capacity: buffer: most messages; default 64
  * @msg_size: buffer: longest message in bytes; default 4096
  * @policy: rwlock: KSYNC_RW_*
@@ -421,8 +421,9 @@ struct ksync_msg {
  * first message only, returns how many it moved, and fails only if it moved
  * none. EMSGSIZE: the message is longer than msg_size, or than the room for it
  * and stays in the buffer. EPIPE: a put after shutdown, or a get once the
- * buffer has then drained and no loan is out. EDEADLK: such a get has no deadline,
- * and the caller has a loan itself. struct ksync_role_args has more errors.
+ * buffer has then drained and no loan is out. struct ksync_role_args has more errors.
+ * EDEADLK: the call has no deadline, and would wait for the calling thread's own loans:
+ * it has the whole capacity, or it has one and gets from a buffer that has ended.
  *
  * poll(2) gives POLLIN while there is a message, and POLLOUT while there is room or
  * a put would fail. It gives POLLHUP after shutdown, or once the producers are gone,
