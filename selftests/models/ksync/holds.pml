@@ -9,7 +9,6 @@
  *   module/core/hold.c: ksync_hold_set(), holder_died()
  *   lib/internal.h: word_open(), acquired()
  */
-#define HAS_HOLDERS true
 #define is_idle(t) (!has[t])
 /* Idle threads block nobody, but a waiter may hold what another needs. */
 #define WAIT_IS_JUSTIFIED (sum(has) + want[queue[0]] > SHARES)

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The kernel's side of every page model, and a thread's life: it uses the object
- * by the fast path or by ioctl, is killed, is reaped, and its token is reused.
+ * The kernel's side of every page model but the ring's, and a thread's life: it uses the
+ * object by the fast path or by ioctl, is killed, is reaped, and its token is reused.
  *
  * Work under the object's lock is one step, except where it touches the page.
  * wait.pml has the finer steps of a wait. The primitive supplies the rest:
@@ -12,7 +12,7 @@
  *   module/core/page.c: ksync_page_seize(), ksync_page_publish(), ksync_page_attach(),
  *	ksync_page_detach()
  *   module/core/queue.c: ksync_waiter_admit(), ksync_waiter_take(), ksync_waiter_serve(),
- *	offer(), ksync_queue_dispatch()
+ *	ksync_waiter_offer(), ksync_queue_dispatch()
  *   module/core/blocking.c: ksync_wait_for(), blocking_accepts(), retry_one()
  *   module/core/submit.c: leave_queue()
  *   module/core/hold.c: ksync_holds_end_dead(), ksync_hold_reap()
@@ -118,7 +118,7 @@ inline choose_reason()
 		choose_request();
 		if
 		:: op = ACQUIRE
-		:: HAS_HOLDERS && (dead[0] || dead[1] || dead[2]) -> op = SETTLE_AND_ACQUIRE
+		:: dead[0] || dead[1] || dead[2] -> op = SETTLE_AND_ACQUIRE
 		fi
 	:: may_call && !is_idle(me) -> choose_release()
 	fi

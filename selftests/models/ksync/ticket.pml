@@ -8,7 +8,7 @@
  *   module/device/ticket.c: end_wait(), catch_up(), end_wait_in_worker(), call_worker(),
  *	deadline_passed(), wait_complete(), ticket_poll(), read_result(), give_back(),
  *	release(), ticket_close()
- *   module/core/queue.c: ksync_waiter_refuse(), ksync_waiter_serve(), offer()
+ *   module/core/queue.c: ksync_waiter_refuse(), ksync_waiter_serve(), ksync_waiter_offer()
  *   module/core/submit.c: ksync_wait_decide(), ksync_wait_end()
  */
 #include "rules.pml"

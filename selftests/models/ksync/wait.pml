@@ -7,7 +7,7 @@
  * Mirrors
  *   module/core/wait.c: ksync_wait_invite(), ksync_wait_answer(), ksync_wait_claim(),
  *	ksync_wait_complete(), ksync_wait_cancel()
- *   module/core/queue.c: ksync_waiter_refuse(), ksync_waiter_serve(), offer()
+ *   module/core/queue.c: ksync_waiter_refuse(), ksync_waiter_serve(), ksync_waiter_offer()
  *   module/core/blocking.c: blocking_accepts(), ksync_blocking_rouse(), spin_briefly(),
  *	ksync_blocking_complete(), ksync_blocking_sleep(), retry_one()
  *   module/core/submit.c: rouse_head(), leave_queue(), ksync_wait_end()
