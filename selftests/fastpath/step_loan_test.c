@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* A process is killed or paused at each instruction of each step that begins or ends a loan. */
+/* A process is killed or paused at each instruction of each step on a ring that has loans out. */
 #include "cpu.h"
 #include "harness.h"
 #include "loan.h"
@@ -36,6 +36,20 @@ static long call_give_back(const struct call *call)
 	return ksync_give_back(call->obj, call->arg);
 }
 
+static long call_put(const struct call *call)
+{
+	static const unsigned int own = OWN;
+
+	return ksync_put(call->obj, &own, sizeof(own), NULL);
+}
+
+static long call_get(const struct call *call)
+{
+	unsigned int message;
+
+	return ksync_get(call->obj, &message, sizeof(message), NULL) < 0 || message != OWN;
+}
+
 /* Where OWN is: how often it has been lent if it is queued, or else one of these. */
 enum { ABSENT = -1, ON_LOAN = -2 };
 
@@ -53,6 +67,8 @@ FIXTURE_VARIANT(step) {
 	int before, after, if_dead[2];
 };
 
+ADD_VARIANT(step, put, NULL, call_put, false, ABSENT, 0, { ABSENT, 0 });
+ADD_VARIANT(step, get, NULL, call_get, true, 0, ABSENT, { 0, ABSENT });
 ADD_VARIANT(step, reserve, NULL, call_reserve, false, ABSENT, ON_LOAN, { ABSENT, ABSENT });
 ADD_VARIANT(step, commit, op_reserve, call_commit, false, ON_LOAN, 0, { ABSENT, 0 });
 ADD_VARIANT(step, cancel, op_reserve, call_give_back, false, ON_LOAN, ABSENT, { ABSENT, ABSENT });
@@ -117,6 +133,15 @@ static void lap(struct __test_metadata *_metadata, struct ksync *buf, int room)
 	}
 }
 
+/* Turns the ring, so that what was a hole when the victim paused is an entry in use. */
+static void turn(struct __test_metadata *_metadata, struct ksync *buf, unsigned int places)
+{
+	while (places--) {
+		ASSERT_EQ(0, RUN(op_put, buf, .n = PASSING, TRY));
+		ASSERT_EQ(PASSING, RUN(op_get, buf, TRY));
+	}
+}
+
 #define ASSERT_KEPT_INTACT(self)						\
 	do {									\
 		ASSERT_EQ(KEPT, *(unsigned int *)(self)->borrowed.data);	\
@@ -155,11 +180,17 @@ TEST_F(step, paused_while_the_ring_is_lapped)
 		ASSERT_COMMITS_ONCE(committed, where == variant->after, steps, at_end);
 		ASSERT_EQ(committed ? variant->after : variant->before, where);
 		lap(_metadata, self->buf, CAPACITY - 2 - (where == ON_LOAN));
-		if (variant->step == call_borrow && !committed)
+		turn(_metadata, self->buf, steps % CAPACITY);
+		if (variant->consumer && !variant->take && !committed)
 			MUST(RUN(op_put, self->buf, .n = OWN, TRY));
+		/* A message that a put which has lost its cell could overwrite. */
+		if (variant->step == call_put)
+			MUST(RUN(op_put, self->buf, .n = PASSING, TRY));
 
 		stepper_resume(victim);
 		ASSERT_EQ(0, actor_result(victim->actor));
+		if (variant->step == call_put)
+			ASSERT_EQ(PASSING, RUN(op_get, self->buf, TRY));
 		where = locate_own(self->buf);
 		ASSERT_EQ(committed && variant->after >= 0 ? ABSENT : variant->after, where);
 		if (where == ON_LOAN)
