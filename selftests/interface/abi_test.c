@@ -26,6 +26,7 @@ TEST(version_and_features)
 	EXPECT_TRUE(version.features & KSYNC_FEATURE_DEADLOCK);
 	EXPECT_TRUE(version.features & KSYNC_FEATURE_TICKETS);
 	EXPECT_TRUE(version.features & KSYNC_FEATURE_FILES);
+	EXPECT_TRUE(version.features & KSYNC_FEATURE_LOANS);
 }
 
 TEST(results_fit_the_callers_struct)
@@ -90,7 +91,7 @@ TEST(open_refuses_unknown_flags_and_padding)
 	EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN, args, flags, UNKNOWN_FLAG);
 	EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN, args, pad, 1);
 	EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN, args, attr.flags, UNKNOWN_FLAG);
-	EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN, args, attr.pad, 1);
+	EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN, args, attr.max_deliveries, 1);
 	for (size_t i = 0; i < ARRAY_SIZE(args.attr.reserved); i++)
 		EXPECT_REFUSED(device_fd(), KSYNC_IOC_OPEN, args, attr.reserved[i], 1);
 }
@@ -156,6 +157,34 @@ TEST(operations_refuse_unknown_flags_and_padding)
 	EXPECT_EQ(-EINVAL, raw_ioctl(sem, KSYNC_IOC_ACQUIRE_ALL, &many));
 }
 
+TEST(loans_refuse_fields_that_do_not_apply)
+{
+	const int buf = ksync_fd(NEW_OBJECT(KSYNC_BUFFER));
+	const struct ksync_join_args join = { 0 };
+	struct ksync_loan_args reserve = { 0 };
+	struct ksync_settle_args settle = { 0 };
+
+	EXPECT_REFUSED(buf, KSYNC_IOC_JOIN, join, flags, KSYNC_IN_PLACE);
+	EXPECT_REFUSED(buf, KSYNC_IOC_JOIN, join, deadline_ns, 1);
+	EXPECT_REFUSED(buf, KSYNC_IOC_RESERVE, reserve, flags, KSYNC_PROCESS);
+	EXPECT_REFUSED(buf, KSYNC_IOC_RESERVE, reserve, deadline_ns, 1);
+	EXPECT_REFUSED(buf, KSYNC_IOC_RESERVE, reserve, data, ptr_to_u64(&settle));
+	settle.id = reserve.id;
+	EXPECT_REFUSED(buf, KSYNC_IOC_GIVE_BACK, settle, data, ptr_to_u64(&settle));
+}
+
+/* Its caller could never end such a loan. */
+TEST(loan_needs_a_struct_that_reaches_its_id)
+{
+	const size_t enough = offsetof(struct ksync_loan_args, deliveries);
+	struct ksync *buf = NEW_OBJECT(KSYNC_BUFFER);
+	struct ksync_loan_args args = { 0 };
+
+	EXPECT_EQ(-EINVAL, raw_ioctl(ksync_fd(buf), WITH_SIZE(KSYNC_IOC_RESERVE, enough - 1), &args));
+	EXPECT_EQ(0, raw_ioctl(ksync_fd(buf), WITH_SIZE(KSYNC_IOC_RESERVE, enough), &args));
+	EXPECT_EQ(1, info_of(buf).nr_reserved);
+}
+
 TEST(library_refuses_bad_arguments_even_when_the_lock_is_free)
 {
 	struct ksync *lock = NEW_OBJECT(KSYNC_MUTEX);
@@ -198,6 +227,7 @@ TEST(attributes_out_of_range_or_of_another_type)
 		{ .type = KSYNC_RWLOCK, .flags = KSYNC_PRIO_INHERIT },
 		{ .type = KSYNC_BUFFER, .capacity = KSYNC_CAPACITY_MAX + 1 },
 		{ .type = KSYNC_BUFFER, .msg_size = KSYNC_MSG_SIZE_MAX + 1 },
+		{ .type = KSYNC_BUFFER, .max_deliveries = KSYNC_DELIVERIES_MAX + 1 },
 		{ .type = KSYNC_BUFFER, .max = 1 },
 		{ .type = KSYNC_POOL },
 		{ .type = KSYNC_BARRIER },
@@ -223,7 +253,7 @@ TEST(zero_selects_the_default)
 		{ { .type = KSYNC_SEM, .flags = KSYNC_OWNED, .max = 3 },
 		  { .type = KSYNC_SEM, .flags = KSYNC_OWNED, .max = 3, .value = 3 } },
 		{ { .type = KSYNC_BUFFER },
-		  { .type = KSYNC_BUFFER, .capacity = 64, .msg_size = 4096 } },
+		  { .type = KSYNC_BUFFER, .capacity = 64, .msg_size = 4096, .max_deliveries = 5 } },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {

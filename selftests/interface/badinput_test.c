@@ -293,6 +293,15 @@ static int mismatch_on_handle(unsigned long request, const struct ksync_attr *at
 	case KSYNC_IOC_PUT_BATCH:
 	case KSYNC_IOC_GET_BATCH:
 	case KSYNC_IOC_SHUTDOWN:
+	case KSYNC_IOC_RESERVE:
+	case KSYNC_IOC_BORROW:
+	case KSYNC_IOC_COMMIT:
+	case KSYNC_IOC_DONE:
+	case KSYNC_IOC_GIVE_BACK:
+	case KSYNC_IOC_JOIN:
+	case KSYNC_IOC_ASIDE:
+	case KSYNC_IOC_DECLARE:
+	case KSYNC_IOC_WITHDRAW:
 		return type != KSYNC_BUFFER ? -EOPNOTSUPP : 0;
 	case KSYNC_IOC_COND_WAIT:
 	case KSYNC_IOC_COND_SIGNAL:
@@ -461,6 +470,46 @@ TEST_F(bad, batch_stops_at_a_bad_message)
 	ksync_close(buffer);
 }
 
+/* The module has made the loan by the time that it finds it cannot return the id. */
+TEST_F(bad, loan_whose_id_cannot_be_written_is_undone)
+{
+	struct ksync_loan_args *frozen = (struct ksync_loan_args *)self->mines.read_only;
+	struct ksync *buffer = self->stage.props[PROP_LENT_BUFFER];
+	struct ksync_loan loan;
+
+	for_each_sample() {
+		if (sample->request != KSYNC_IOC_RESERVE && sample->request != KSYNC_IOC_BORROW)
+			continue;
+		MUST(mprotect(frozen, sizeof(*frozen), PROT_READ | PROT_WRITE));
+		*frozen = sample->args.loan;
+		MUST(mprotect(frozen, sizeof(*frozen), PROT_READ));
+		EXPECT_EQ(-EFAULT, CALL_ON(sample->prop, sample->request, frozen))
+			TH_LOG("%s", sample->name);
+	}
+	EXPECT_EQ(self->fingerprint, stage_fingerprint(&self->stage));
+
+	ASSERT_EQ(0, ksync_tryborrow(buffer, &loan));
+	EXPECT_EQ(1, loan.deliveries);
+	self->fingerprint = stage_fingerprint(&self->stage);
+}
+
+TEST_F(bad, loan_id_with_a_wrong_bit)
+{
+	for_each_sample() {
+		if (sample->request != KSYNC_IOC_COMMIT && sample->request != KSYNC_IOC_DONE &&
+		    sample->request != KSYNC_IOC_GIVE_BACK)
+			continue;
+		/* The lowest bits would name another of the stage's copies. */
+		for (unsigned int bit = 4; bit < 64; bit++) {
+			struct ksync_settle_args args = sample->args.settle;
+
+			args.id ^= 1ULL << bit;
+			EXPECT_EQ(-EPERM, CALL_ON(sample->prop, sample->request, &args))
+				TH_LOG("%s, bit %u", sample->name, bit);
+		}
+	}
+}
+
 static bool can_map(int fd, size_t size, off_t offset)
 {
 	void *map = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, offset);
@@ -548,6 +597,43 @@ TEST(forged_length_stays_within_the_room)
 		/* Given ample room, it still reads no further than the cell. */
 		EXPECT_GE(16, get_bytes(try, mines.writable, mines.hole - mines.writable));
 	}
+}
+
+TEST(forged_entry_lends_nothing_beyond_the_cells)
+{
+	static const uint64_t entries[] = { KSYNC_ENTRY_CELL, KSYNC_ENTRY_LEN, UINT64_MAX };
+
+	for (unsigned int i = 0; i < LENGTH_OF(entries); i++) {
+		struct ksync *buffer = NEW_OBJECT(KSYNC_BUFFER, .capacity = 1, .msg_size = 16);
+		struct ksync_attach_args attach;
+		char *page = (char *)map_page(ksync_fd(buffer), &attach);
+		struct ksync_loan loan;
+		void *only_cell;
+
+		ASSERT_EQ(0, ksync_tryreserve(buffer, 1, &loan));
+		only_cell = loan.data;
+		ASSERT_EQ(0, ksync_commit(buffer, &loan));
+		*(uint64_t *)(page + attach.ring_offset + attach.cell_size) = entries[i];
+		ASSERT_EQ(0, ksync_tryborrow(buffer, &loan));
+		EXPECT_EQ(only_cell, loan.data);
+		EXPECT_GE(16, loan.len);
+	}
+}
+
+TEST(forged_loan_names_no_stranger)
+{
+	struct ksync *buffer = NEW_OBJECT(KSYNC_BUFFER), *other = NEW_OBJECT(KSYNC_BUFFER);
+	struct actor *stranger = actor_process();
+	const uint32_t token = ASK(stranger, op_token, other);
+	struct ksync_attach_args attach;
+	struct ksync_ring_page *page = (void *)map_page(ksync_fd(buffer), &attach);
+	struct ksync_loan loan;
+
+	ASSERT_EQ(0, ksync_tryreserve(buffer, 1, &loan));
+	ASSERT_EQ(attach.token, page->slots[KSYNC_SIDE_PRODUCERS][0].token);
+	page->slots[KSYNC_SIDE_PRODUCERS][0].token = token;
+	EXPECT_FALSE(is_holder(buffer, stranger->tid));
+	EXPECT_EQ(0, info_of(buffer).nr_reserved);
 }
 
 TEST(forged_token_names_no_stranger)

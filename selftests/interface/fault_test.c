@@ -128,7 +128,8 @@ static bool buffer_adds_up(const struct performance *performance, long result)
 {
 	const unsigned long request = performance->sample.request;
 	struct ksync *buffer = performance->stage.props[PROP_BUFFER];
-	const long taken = request == KSYNC_IOC_GET_BATCH ? result : request == KSYNC_IOC_GET;
+	const bool takes_one = request == KSYNC_IOC_GET || request == KSYNC_IOC_BORROW;
+	const long taken = request == KSYNC_IOC_GET_BATCH ? result : takes_one;
 	const long added = request == KSYNC_IOC_PUT_BATCH ? result : request == KSYNC_IOC_PUT;
 
 	return info_of(buffer).value == STAGE_MESSAGES + added - taken &&
@@ -322,6 +323,61 @@ TEST_F(fault, message_passes_to_the_next_consumer)
 		EXPECT_EQ(result == 1 ? 2 : 1, actor_result(second));
 		actor_exit(first);
 		actor_exit(second);
+	}
+}
+
+static long op_borrow_and_keep(const struct call *call)
+{
+	return ksync_borrow(call->obj, call->arg, NULL);
+}
+
+/* A borrow that fails has delivered nothing, so it must not count against the message. */
+TEST_F(fault, loan_passes_to_the_next_borrower)
+{
+	for (struct trial trial = FIRST_TRIAL; trial.injected; trial.nth++) {
+		struct ksync *buffer = NEW_OBJECT(KSYNC_BUFFER, .max_deliveries = 1);
+		struct actor *first = actor_thread();
+		struct ksync_loan loan;
+		long result;
+
+		trial.call = *CALL(op_borrow_and_keep, buffer, .arg = &loan);
+		ASSERT_TRUE(trial_settles(first, &trial));
+		ASSERT_EQ(0, RUN(op_put, buffer, .n = 1));
+		result = actor_result(first);
+		EXPECT_TRUE(!result || (trial.injected && is_fault(result)));
+		if (result)
+			ASSERT_EQ(0, ksync_tryborrow(buffer, &loan));
+		EXPECT_EQ(1, loan.deliveries);
+		EXPECT_EQ(1, *(unsigned int *)loan.data);
+		EXPECT_EQ(1, info_of(buffer).nr_borrowed);
+		actor_exit(first);
+	}
+}
+
+static long op_give_loan_back(const struct call *call)
+{
+	return ksync_give_back(call->obj, call->arg);
+}
+
+/* With no memory to set it aside, it stays in the buffer. */
+TEST_F(fault, message_survives_its_last_delivery)
+{
+	for (struct trial trial = FIRST_TRIAL; trial.injected; trial.nth++) {
+		struct ksync *buffer = NEW_OBJECT(KSYNC_BUFFER, .max_deliveries = 1);
+		struct ksync_loan loan;
+		long result;
+
+		ASSERT_EQ(0, RUN(op_put, buffer, .n = 7));
+		ASSERT_EQ(0, ksync_tryborrow(buffer, &loan));
+		trial.call = *CALL(op_give_loan_back, buffer, .arg = &loan);
+		result = RUN(op_trial, NULL, .arg = &trial);
+		if (trial.injected && is_fault(result))
+			result = run_call(&trial.call);
+		ASSERT_EQ(0, result);
+		if (!trial.injected || info_of(buffer).nr_set_aside)
+			ASSERT_EQ(0, ksync_aside_retry(buffer, 1));
+		EXPECT_EQ(7, RUN(op_get, buffer, .flags = KSYNC_TRY));
+		EXPECT_EQ(0, ksync_tryjoin(buffer));
 	}
 }
 

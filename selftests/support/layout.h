@@ -5,7 +5,7 @@
 
 #include <stddef.h>
 
-#include <linux/ksync.h>
+#include <linux/ksync_ring.h>
 
 #define SIZE(name, size) \
 	_Static_assert(sizeof(struct ksync_##name) == (size), "size of " #name)
@@ -31,6 +31,8 @@ OFFSET(attr, policy, 36);
 OFFSET(attr, algorithm, 40);
 OFFSET(attr, rank, 44);
 OFFSET(attr, nr_kinds, 48);
+OFFSET(attr, max_deliveries, 52);
+OFFSET(attr, pad, 52);
 OFFSET(attr, kinds, 56);
 
 SIZE(version, 16);
@@ -90,6 +92,29 @@ OFFSET(io_args, size, 4);
 OFFSET(io_args, deadline_ns, 8);
 OFFSET(io_args, data, 16);
 
+SIZE(loan_args, 40);
+OFFSET(loan_args, size, 4);
+OFFSET(loan_args, deadline_ns, 8);
+OFFSET(loan_args, data, 16);
+OFFSET(loan_args, id, 24);
+OFFSET(loan_args, deliveries, 32);
+
+SIZE(settle_args, 24);
+OFFSET(settle_args, data, 8);
+OFFSET(settle_args, size, 16);
+OFFSET(settle_args, flags, 20);
+
+SIZE(join_args, 16);
+OFFSET(join_args, deadline_ns, 8);
+
+SIZE(aside_args, 24);
+OFFSET(aside_args, size, 4);
+OFFSET(aside_args, id, 8);
+OFFSET(aside_args, data, 16);
+
+SIZE(role_args, 8);
+OFFSET(role_args, flags, 4);
+
 SIZE(cond_wait_args, 16);
 OFFSET(cond_wait_args, mutex, 4);
 OFFSET(cond_wait_args, deadline_ns, 8);
@@ -124,6 +149,11 @@ OFFSET(info, stats, 160);
 OFFSET(info, name, 480);
 OFFSET(info, kinds, 736);
 OFFSET(info, available, 1376);
+OFFSET(info, nr_reserved, 1504);
+OFFSET(info, nr_borrowed, 1508);
+OFFSET(info, nr_set_aside, 1512);
+OFFSET(info, nr_producers, 1516);
+OFFSET(info, nr_consumers, 1520);
 
 SIZE(party, 352);
 OFFSET(party, process_id, 8);
@@ -160,6 +190,24 @@ OFFSET(break_args, party, 16);
 
 SIZE(trace_args, 8);
 
+/* Programs of both widths map a buffer's page. */
+SIZE(loan_slot, 16);
+OFFSET(loan_slot, token, 8);
+OFFSET(loan_slot, serial, 12);
+
+SIZE(loans, 16);
+OFFSET(loans, nr_undone, 8);
+
+SIZE(side, 128);
+OFFSET(side, loans, 64);
+OFFSET(side, limit, 96);
+
+SIZE(ring_page, 2688);
+OFFSET(ring_page, capacity, 256);
+OFFSET(ring_page, polled, 260);
+OFFSET(ring_page, sides, 384);
+OFFSET(ring_page, slots, 640);
+
 NUMBER(VERSION, 0x00);
 NUMBER(OPEN, 0x01);
 NUMBER(UNLINK, 0x02);
@@ -195,6 +243,15 @@ NUMBER(BARRIER_LEAVE, 0x33);
 NUMBER(BARRIER_ABORT, 0x34);
 NUMBER(BARRIER_RESET, 0x35);
 NUMBER(BARRIER_DISBAND, 0x36);
+NUMBER(RESERVE, 0x37);
+NUMBER(BORROW, 0x38);
+NUMBER(COMMIT, 0x39);
+NUMBER(DONE, 0x3a);
+NUMBER(GIVE_BACK, 0x3b);
+NUMBER(JOIN, 0x3c);
+NUMBER(ASIDE, 0x3d);
+NUMBER(DECLARE, 0x3e);
+NUMBER(WITHDRAW, 0x3f);
 NUMBER(TICKET_RESULT, 0x60);
 NUMBER(TICKET_RELEASE, 0x61);
 NUMBER(TICKET_TO_FLOCK, 0x62);

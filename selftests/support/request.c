@@ -80,6 +80,35 @@ static long transfer(struct ksync *buf, unsigned long request, const struct ksyn
 	}
 }
 
+static long join(struct ksync *buf, const struct ksync_join_args *args)
+{
+	const struct call call = WAITING_CALL(buf, args);
+	struct timespec storage;
+
+	if (call.flags & KSYNC_TRY)
+		return ksync_tryjoin(buf);
+	return ksync_join(buf, call_deadline(&call, &storage));
+}
+
+static long aside(struct ksync *buf, struct ksync_aside_args *args)
+{
+	uint64_t id = args->id;
+	long result;
+
+	if (args->action == KSYNC_ASIDE_RETRY)
+		return ksync_aside_retry(buf, id);
+	if (args->action == KSYNC_ASIDE_DISCARD)
+		return ksync_aside_discard(buf, id);
+	result = ksync_aside_peek(buf, &id, to_ptr(args->data), args->size);
+	args->id = id;
+	return result;
+}
+
+static long declare(struct ksync *buf, const struct ksync_role_args *args)
+{
+	return ksync_declare(buf, args->role);
+}
+
 static long cond_wait(struct ksync *cond, struct ksync *mutex,
 		      const struct ksync_cond_wait_args *args)
 {
@@ -144,6 +173,14 @@ long library_request(struct ksync *obj, struct ksync *mutex, unsigned long reque
 		return transfer(obj, request, arg);
 	case KSYNC_IOC_SHUTDOWN:
 		return ksync_shutdown(obj);
+	case KSYNC_IOC_JOIN:
+		return join(obj, arg);
+	case KSYNC_IOC_ASIDE:
+		return aside(obj, arg);
+	case KSYNC_IOC_DECLARE:
+		return declare(obj, arg);
+	case KSYNC_IOC_WITHDRAW:
+		return ksync_withdraw(obj);
 	case KSYNC_IOC_COND_WAIT:
 		return cond_wait(obj, mutex, arg);
 	case KSYNC_IOC_COND_SIGNAL:
@@ -175,6 +212,9 @@ bool takes_deadline(unsigned long request)
 	case KSYNC_IOC_GET:
 	case KSYNC_IOC_PUT_BATCH:
 	case KSYNC_IOC_GET_BATCH:
+	case KSYNC_IOC_RESERVE:
+	case KSYNC_IOC_BORROW:
+	case KSYNC_IOC_JOIN:
 	case KSYNC_IOC_COND_WAIT:
 	case KSYNC_IOC_TICKET:
 	case KSYNC_IOC_BARRIER_WAIT:

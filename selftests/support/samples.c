@@ -18,7 +18,7 @@ static const struct field open_fields[] = {
 	FIELD(CHOICE, open.attr.max), FIELD(CHOICE, open.attr.capacity),
 	FIELD(CHOICE, open.attr.msg_size), FIELD(CHOICE, open.attr.policy),
 	FIELD(CHOICE, open.attr.algorithm), FIELD(CHOICE, open.attr.nr_kinds),
-	FIELD(CHOICE, open.attr.pad), FIELD(CHOICE, open.attr.reserved[0]),
+	FIELD(CHOICE, open.attr.max_deliveries), FIELD(CHOICE, open.attr.reserved[0]),
 	FIELD(CHOICE, open.attr.reserved[15]), { 0 }
 };
 
@@ -33,7 +33,7 @@ static const struct field reopen_fields[] = {
 static const struct field open_file_fields[] = {
 	FIELD(FILE, open_file.fd), FIELD(CHOICE, open_file.flags),
 	FIELD(CHOICE, open_file.attr.type), FIELD(CHOICE, open_file.attr.flags),
-	FIELD(CHOICE, open_file.attr.mode), FIELD(CHOICE, open_file.attr.pad),
+	FIELD(CHOICE, open_file.attr.mode), FIELD(CHOICE, open_file.attr.max_deliveries),
 	FIELD(CHOICE, open_file.attr.reserved[15]), { 0 }
 };
 
@@ -104,6 +104,42 @@ static const struct field batch_fields[] = {
 	FIELD(CHOICE, io.flags), FIELD(CHOICE, io.size), FIELD(INPUT, io.data), { 0 }
 };
 
+static const struct field loan_fields[] = {
+	FIELD(CHOICE, loan.flags), FIELD(CHOICE, loan.pad), { 0 }
+};
+
+static const struct field borrow_fields[] = {
+	FIELD(CHOICE, loan.flags), FIELD(CHOICE, loan.pad), FIELD(OUTPUT, loan.data), { 0 }
+};
+
+static const struct field commit_fields[] = {
+	FIELD(CHOICE, settle.flags), FIELD(INPUT, settle.data), { 0 }
+};
+
+static const struct field commit_cell_fields[] = {
+	FIELD(CHOICE, settle.flags), { 0 }
+};
+
+static const struct field settle_fields[] = {
+	FIELD(CHOICE, settle.flags), FIELD(CHOICE, settle.size), { 0 }
+};
+
+static const struct field join_fields[] = {
+	FIELD(CHOICE, join.flags), FIELD(CHOICE, join.pad), { 0 }
+};
+
+static const struct field peek_fields[] = {
+	FIELD(CHOICE, aside.action), FIELD(OUTPUT, aside.data), { 0 }
+};
+
+static const struct field aside_fields[] = {
+	FIELD(CHOICE, aside.action), FIELD(CHOICE, aside.size), { 0 }
+};
+
+static const struct field role_fields[] = {
+	FIELD(CHOICE, role.role), FIELD(CHOICE, role.flags), { 0 }
+};
+
 static const struct field cond_wait_fields[] = {
 	FIELD(CHOICE, cond_wait.flags), FIELD(HANDLE, cond_wait.mutex), { 0 }
 };
@@ -139,6 +175,7 @@ static const struct field barrier_fields[] = {
 #define WITH(prop)	.also_uses = PROP_BIT(PROP_##prop)
 #define WITH_ITEMS	.also_uses = \
 	(PROP_BIT(PROP_OWNED) | PROP_BIT(PROP_RWLOCK) | PROP_BIT(PROP_POOL))
+#define ENDS(loan, ...)	BY_SETTER, .args.settle = { .id = stage->loans[LOAN_##loan], __VA_ARGS__ }
 #define PAST		.flags = KSYNC_DEADLINE, .deadline_ns = 1
 #define DISTANT		.flags = KSYNC_DEADLINE, .deadline_ns = INT64_MAX / 2
 
@@ -229,6 +266,36 @@ unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPL
 		       .args.io = { .size = STAGE_BATCH, .data = AT(msgs) }),
 		SAMPLE("get a batch", BUFFER, GET_BATCH, batch, .result = STAGE_BATCH,
 		       .args.io = { .size = STAGE_BATCH, .data = AT(msgs) }),
+		SAMPLE("reserve", BUFFER, RESERVE, loan, .args.loan.size = STAGE_MSG_SIZE),
+		SAMPLE("borrow", BUFFER, BORROW, borrow, .result = sizeof(unsigned int),
+		       .args.loan = { .size = STAGE_MSG_SIZE, .data = AT(data) }),
+		SAMPLE("reserve a cell", LENT_BUFFER, RESERVE, loan, BY_SETTER,
+		       .args.loan = { KSYNC_IN_PLACE, STAGE_MSG_SIZE }),
+		SAMPLE("borrow a cell", LENT_BUFFER, BORROW, loan, BY_SETTER,
+		       .result = sizeof(unsigned int),
+		       .args.loan = { KSYNC_IN_PLACE, STAGE_MSG_SIZE, .data = AT(data) }),
+		SAMPLE("commit", LENT_BUFFER, COMMIT, commit,
+		       ENDS(RESERVED_COPY, .data = AT(data), .size = STAGE_MSG_SIZE)),
+		SAMPLE("commit a cell", LENT_BUFFER, COMMIT, commit_cell,
+		       ENDS(RESERVED_CELL, .data = stage->flags ? AT(data) : 0, .size = 1)),
+		SAMPLE("be done", LENT_BUFFER, DONE, settle, ENDS(BORROWED_COPY)),
+		SAMPLE("be done with a cell", LENT_BUFFER, DONE, settle, ENDS(BORROWED_CELL)),
+		SAMPLE("drop a reservation", LENT_BUFFER, GIVE_BACK, settle, ENDS(RESERVED_CELL)),
+		SAMPLE("give a message back", LENT_BUFFER, GIVE_BACK, settle, ENDS(BORROWED_COPY)),
+		SAMPLE("set a message aside", LENT_BUFFER, GIVE_BACK, settle, ENDS(BORROWED_CELL)),
+		SAMPLE("wait for the consumers", BUFFER, JOIN, join, .result = -ETIMEDOUT,
+		       .args.join = { PAST }),
+		SAMPLE("wait for one's own loan", LENT_BUFFER, JOIN, join, BY_SETTER,
+		       .result = -EDEADLK),
+		SAMPLE("peek", LENT_BUFFER, ASIDE, peek, .result = sizeof(unsigned int),
+		       .args.aside = { KSYNC_ASIDE_PEEK, STAGE_MSG_SIZE, .data = AT(data) }),
+		SAMPLE("retry", LENT_BUFFER, ASIDE, aside,
+		       .args.aside = { KSYNC_ASIDE_RETRY, .id = STAGE_ASIDE_ID }),
+		SAMPLE("discard", LENT_BUFFER, ASIDE, aside,
+		       .args.aside = { KSYNC_ASIDE_DISCARD, .id = STAGE_ASIDE_ID }),
+		SAMPLE("declare", BUFFER, DECLARE, role, .args.role.role = KSYNC_CONSUMER),
+		SAMPLE("declare again", LENT_BUFFER, DECLARE, role, .args.role.role = KSYNC_PRODUCER),
+		SAMPLE("withdraw", LENT_BUFFER, WITHDRAW, role, .args.role.role = KSYNC_PRODUCER),
 		SAMPLE("shut down", BUFFER, SHUTDOWN, no),
 		SAMPLE("wait for a signal", COND, COND_WAIT, cond_wait, WITH(HELD_MUTEX), BY_SETTER,
 		       .result = -ETIMEDOUT, .args.cond_wait = { PAST, .mutex = held_mutex }),
@@ -319,6 +386,8 @@ static long highest_result(unsigned long request)
 	case _IOC_NR(KSYNC_IOC_ACQUIRE_ANY):
 		return (KSYNC_ITEMS_MAX - 1) << KSYNC_ANY_INDEX_SHIFT | KSYNC_ABANDONED;
 	case _IOC_NR(KSYNC_IOC_GET):
+	case _IOC_NR(KSYNC_IOC_BORROW):
+	case _IOC_NR(KSYNC_IOC_ASIDE):
 		return KSYNC_MSG_SIZE_MAX;
 	case _IOC_NR(KSYNC_IOC_PUT_BATCH):
 	case _IOC_NR(KSYNC_IOC_GET_BATCH):

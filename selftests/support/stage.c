@@ -26,6 +26,8 @@ static const struct ksync_attr prop_attrs[NR_PROPS] = {
 	[PROP_WRITTEN_RWLOCK] = { .type = KSYNC_RWLOCK, .policy = KSYNC_RW_READER_FIRST },
 	[PROP_BUFFER] = { .type = KSYNC_BUFFER, .capacity = 2 * STAGE_MESSAGES,
 			  .msg_size = STAGE_MSG_SIZE },
+	[PROP_LENT_BUFFER] = { .type = KSYNC_BUFFER, .capacity = 8, .msg_size = STAGE_MSG_SIZE,
+			       .max_deliveries = 2 },
 	[PROP_COND] = { .type = KSYNC_COND },
 	[PROP_POOL] = { .type = KSYNC_POOL, .flags = KSYNC_NO_AVOIDANCE },
 	[PROP_HELD_POOL] = { .type = KSYNC_POOL },
@@ -83,6 +85,44 @@ static void note_ids(struct stage *stage, struct ksync *held_mutex)
 	free(holder);
 }
 
+static uint64_t take_loan(struct ksync *buffer, unsigned long request, uint32_t flags)
+{
+	char room[STAGE_MSG_SIZE];
+	struct ksync_loan_args args = {
+		.flags = KSYNC_TRY | flags,
+		.size = sizeof(room),
+		.data = request == KSYNC_IOC_BORROW ? ptr_to_u64(room) : 0,
+	};
+
+	MUST(raw_ioctl(ksync_fd(buffer), request, &args));
+	if (flags && !(args.id & KSYNC_LOAN_CELL) && !(ksync_get_attr(buffer)->flags & KSYNC_ISOLATED))
+		die("a loan in place is a copy");
+	return args.id;
+}
+
+static long give_back(struct ksync *buffer, uint64_t id)
+{
+	const struct ksync_settle_args args = { .id = id };
+
+	return raw_ioctl(ksync_fd(buffer), KSYNC_IOC_GIVE_BACK, &args);
+}
+
+/* Of four messages, the first is set aside, two are borrowed and the last stays. */
+static void lend_out(struct stage *stage, struct ksync *buffer)
+{
+	/* By the library whatever the route, since only an attached thread is lent cells. */
+	for (unsigned int n = 1; n <= 4; n++)
+		MUST(ksync_tryput(buffer, &n, sizeof(n)));
+	/* Twice for the first, and once for the second. */
+	for (unsigned int i = 0; i < 3; i++)
+		MUST(give_back(buffer, take_loan(buffer, KSYNC_IOC_BORROW, KSYNC_IN_PLACE)));
+	stage->loans[LOAN_BORROWED_CELL] = take_loan(buffer, KSYNC_IOC_BORROW, KSYNC_IN_PLACE);
+	stage->loans[LOAN_BORROWED_COPY] = take_loan(buffer, KSYNC_IOC_BORROW, 0);
+	stage->loans[LOAN_RESERVED_CELL] = take_loan(buffer, KSYNC_IOC_RESERVE, KSYNC_IN_PLACE);
+	stage->loans[LOAN_RESERVED_COPY] = take_loan(buffer, KSYNC_IOC_RESERVE, 0);
+	MUST(ksync_declare(buffer, KSYNC_PRODUCER));
+}
+
 static void arrange(struct stage *stage, enum prop prop, struct ksync *obj)
 {
 	switch (prop) {
@@ -105,6 +145,9 @@ static void arrange(struct stage *stage, enum prop prop, struct ksync *obj)
 	case PROP_BUFFER:
 		for (unsigned int n = 1; n <= STAGE_MESSAGES; n++)
 			MUST(RUN(op_put, obj, .n = n));
+		break;
+	case PROP_LENT_BUFFER:
+		lend_out(stage, obj);
 		break;
 	case PROP_HELD_POOL:
 		MUST(ksync_pool_claim(obj, claim, 0));
@@ -238,6 +281,25 @@ static uint64_t hash_object(uint64_t sum, struct ksync *obj)
 	return sum;
 }
 
+/* A query only counts loans and messages set aside. This shows that they are the same ones. */
+static uint64_t hash_lent_buffer(uint64_t sum, const struct stage *stage)
+{
+	struct ksync *buffer = stage->props[PROP_LENT_BUFFER];
+	char msg[STAGE_MSG_SIZE];
+	ssize_t len;
+
+	for (enum stage_loan loan = 0; loan < NR_STAGE_LOANS; loan++) {
+		/* This always fails, and its error tells a reservation, a message and no loan apart. */
+		const struct ksync_settle_args args = { .id = stage->loans[loan], .size = UINT32_MAX };
+		const long error = raw_ioctl(ksync_fd(buffer), KSYNC_IOC_COMMIT, &args);
+
+		sum = hash(sum, &error, sizeof(error));
+	}
+	for (uint64_t id = 0; (len = ksync_aside_peek(buffer, &id, msg, sizeof(msg))) != -ENOENT; id++)
+		sum = hash(hash(sum, &id, sizeof(id)), msg, MUST(len));
+	return sum;
+}
+
 /* Shows an object that a failed call left on the new file. */
 static uint64_t hash_new_file(uint64_t sum, const struct mapped_file *file)
 {
@@ -265,6 +327,8 @@ uint64_t stage_fingerprint(const struct stage *stage)
 	for (enum prop prop = 0; prop < NR_PROPS; prop++)
 		if (stage->props[prop])
 			sum = hash_object(sum, stage->props[prop]);
+	if (stage->props[PROP_LENT_BUFFER])
+		sum = hash_lent_buffer(sum, stage);
 	return stage->new_file.memory ? hash_new_file(sum, &stage->new_file) : sum;
 }
 

@@ -11,11 +11,11 @@
 #include <stddef.h>
 
 #include <ksync.h>
-#include <linux/ksync_page.h>
+#include <linux/ksync_ring.h>
 
 #include "call.h"
 
-/* The HELD, READ and WRITTEN ones belong to the thread that set the stage. */
+/* The HELD, READ, WRITTEN and LENT ones belong to the thread that set the stage. */
 enum prop {
 	PROP_SPINLOCK,
 	PROP_BAKERY,
@@ -29,6 +29,7 @@ enum prop {
 	PROP_READ_RWLOCK,
 	PROP_WRITTEN_RWLOCK,
 	PROP_BUFFER,
+	PROP_LENT_BUFFER,	/* has the loans, a message set aside, and a producer */
 	PROP_COND,
 	PROP_POOL,
 	PROP_HELD_POOL,
@@ -55,7 +56,17 @@ enum prop {
 #define STAGE_MSG_SIZE	32
 /* The buffer has this many messages, the unsigned ints from 1, and room for as many again. */
 #define STAGE_MESSAGES	3
-#define SAMPLES_MAX	96
+#define STAGE_ASIDE_ID	1
+#define SAMPLES_MAX	112
+
+/* On an isolated stage, the cells are copies too. */
+enum stage_loan {
+	LOAN_RESERVED_COPY,
+	LOAN_RESERVED_CELL,
+	LOAN_BORROWED_COPY,
+	LOAN_BORROWED_CELL,	/* on its last delivery */
+	NR_STAGE_LOANS,
+};
 
 union request_args {
 	struct ksync_version version;
@@ -72,6 +83,11 @@ union request_args {
 	struct ksync_release_args release;
 	struct ksync_claim_args claim;
 	struct ksync_io_args io;
+	struct ksync_loan_args loan;
+	struct ksync_settle_args settle;
+	struct ksync_join_args join;
+	struct ksync_aside_args aside;
+	struct ksync_role_args role;
 	struct ksync_cond_wait_args cond_wait;
 	struct ksync_signal_args signal;
 	struct ksync_barrier_wait_args barrier_wait;
@@ -105,6 +121,7 @@ struct stage {
 	struct ksync *props[NR_PROPS];		/* NULL if left out */
 	unsigned int flags;
 	uint64_t held_mutex_id, setter_id;
+	uint64_t loans[NR_STAGE_LOANS];
 	int granted_ticket, queued_ticket;
 	struct mapped_file file;		/* PROP_BY_FILE's and PROP_BY_ADDRESS's */
 	struct mapped_file new_file;		/* has no object, but a flock(2) lock */
@@ -154,7 +171,7 @@ bool set_stage_for(struct stage *stage, struct sample *sample, unsigned int inde
 void fill_pointees(const struct stage *stage);
 void clear_stage(struct stage *stage);
 int prop_fd(const struct stage *stage, enum prop prop);
-/* A hash of all that a failed call must leave alone. */
+/* A hash of all that a failed call must leave alone. For the thread that set the stage. */
 uint64_t stage_fingerprint(const struct stage *stage);
 
 unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPLES_MAX]);
