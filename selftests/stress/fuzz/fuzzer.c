@@ -12,6 +12,7 @@
 #include "request.h"
 
 #define NR_EXTRAS	6
+#define NR_LOANS	2
 
 struct stage stage;
 struct minefield minefield;
@@ -28,6 +29,18 @@ static __thread struct {
 	union request_args args;
 	char tail[_IOC_SIZEMASK];	/* room for what any request number claims */
 } padded;
+
+/* The ids in the samples are soon spent, so each thread goes on with those that it is given. */
+static __thread struct known_loan {
+	int fd;
+	uint64_t id;
+} loans[NR_LOANS];
+static __thread uint64_t aside_id = STAGE_ASIDE_ID;
+
+static enum prop pick_buffer(void)
+{
+	return one_in(2) ? PROP_BUFFER : PROP_LENT_BUFFER;
+}
 
 static int pick_target(void)
 {
@@ -75,10 +88,46 @@ static void judge(const char *route, int fd, unsigned long request, long result)
 		keep(request, result);
 }
 
+/* Gives an older one back, or the buffers would soon be all on loan. */
+static void keep_loan(int fd, uint64_t id)
+{
+	struct known_loan *loan = &PICK(loans);
+	const struct ksync_settle_args older = { .id = loan->id };
+
+	if (older.id)
+		judge("ioctl", loan->fd, KSYNC_IOC_GIVE_BACK,
+		      raw_ioctl(loan->fd, KSYNC_IOC_GIVE_BACK, &older));
+	*loan = (struct known_loan){ fd, id };
+}
+
+static void learn_id(int fd, unsigned long request, const union request_args *args)
+{
+	if (request == KSYNC_IOC_RESERVE || request == KSYNC_IOC_BORROW)
+		keep_loan(fd, args->loan.id);
+	else if (request == KSYNC_IOC_ASIDE)
+		aside_id = args->aside.id;
+}
+
+/* Returns the descriptor to call. */
+static int use_known_id(const struct sample *sample, union request_args *args)
+{
+	const struct known_loan *loan = &PICK(loans);
+	const bool ends_loan = sample->request == KSYNC_IOC_COMMIT ||
+			       sample->request == KSYNC_IOC_DONE ||
+			       sample->request == KSYNC_IOC_GIVE_BACK;
+
+	if (sample->request == KSYNC_IOC_ASIDE && args->aside.id)
+		args->aside.id = aside_id;
+	if (!ends_loan || !loan->id || one_in(4))
+		return prop_fd(&stage, sample->prop);
+	args->settle.id = loan->id;
+	return loan->fd;
+}
+
 static void spoil_and_call(const struct sample *sample, union request_args *args)
 {
 	unsigned long request = sample->request;
-	int fd = prop_fd(&stage, sample->prop);
+	int fd = use_known_id(sample, args);
 	const void *arg = args;
 	long result;
 
@@ -99,6 +148,8 @@ static void spoil_and_call(const struct sample *sample, union request_args *args
 	progress->request = request;
 	result = raw_ioctl(fd, request, arg);
 	judge("ioctl", fd, request, result);
+	if (result >= 0 && arg == args)
+		learn_id(fd, request, args);
 }
 
 /*
@@ -113,7 +164,7 @@ static void call_library(const struct sample *sample, union request_args *args)
 
 	if (sample->request == KSYNC_IOC_PUT || sample->request == KSYNC_IOC_GET) {
 		args->io.data = msg.data;
-	} else if (sample->prop == PROP_BUFFER) {
+	} else if (sample->request == KSYNC_IOC_PUT_BATCH || sample->request == KSYNC_IOC_GET_BATCH) {
 		args->io.data = ptr_to_u64(&msg);
 		args->io.size = 1;
 	}
@@ -124,6 +175,35 @@ static void call_library(const struct sample *sample, union request_args *args)
 		die("the library got %ld bytes into %d", result, STAGE_MSG_SIZE);
 	if (result != -ENOTTY)
 		judge("the library", prop_fd(&stage, sample->prop), sample->request, result);
+}
+
+/* Whatever the page says, before the loan or during it, all of its bytes can be used. */
+static void lend_by_library(enum prop prop)
+{
+	const unsigned long request = one_in(2) ? KSYNC_IOC_RESERVE : KSYNC_IOC_BORROW;
+	struct ksync *buffer = stage.props[prop];
+	struct ksync_loan loan;
+	long result;
+
+	progress->request = request;
+	result = request == KSYNC_IOC_BORROW ? ksync_tryborrow(buffer, &loan) :
+		 ksync_tryreserve(buffer, roll(STAGE_MSG_SIZE + 1), &loan);
+	judge("the library", ksync_fd(buffer), request, result);
+	if (result)
+		return;
+	if (loan.len > STAGE_MSG_SIZE)
+		die("the library lent %zu bytes of %d", loan.len, STAGE_MSG_SIZE);
+	memset(loan.data, roll(256), loan.len);
+	if (scribbles && one_in(4))
+		progress->scribbles += scribble(prop);
+
+	if (one_in(3))
+		judge("the library", ksync_fd(buffer), KSYNC_IOC_GIVE_BACK,
+		      ksync_give_back(buffer, &loan));
+	else if (request == KSYNC_IOC_BORROW)
+		judge("the library", ksync_fd(buffer), KSYNC_IOC_DONE, ksync_done(buffer, &loan));
+	else
+		judge("the library", ksync_fd(buffer), KSYNC_IOC_COMMIT, ksync_commit(buffer, &loan));
 }
 
 static void call_sample(void)
@@ -181,11 +261,13 @@ static __attribute__((noreturn)) void fuzz(void)
 		if (one_in(8))
 			fill_pointees(&stage);
 		if (scribbles && one_in(12))
-			progress->scribbles += scribble(roll(NR_PROPS));
+			progress->scribbles += scribble(one_in(4) ? pick_buffer() : roll(NR_PROPS));
 		if (one_in(100))
 			misuse_descriptor();
 		else if (one_in(100))
 			change_flock();
+		else if (one_in(25))
+			lend_by_library(pick_buffer());
 		else if (one_in(8))
 			release_something();
 		else

@@ -14,7 +14,7 @@ uint64_t odd_number(void)
 	static const uint64_t limits[] = {
 		0, KSYNC_NAME_MAX, KSYNC_VALUE_MAX, KSYNC_CAPACITY_MAX, KSYNC_BATCH_MAX,
 		KSYNC_ITEMS_MAX, KSYNC_KINDS_MAX, KSYNC_PAGE_PERMITS_MAX, KSYNC_TOKEN_MAX,
-		STAGE_MSG_SIZE, 4096, UINT32_MAX, INT64_MAX,
+		KSYNC_DELIVERIES_MAX, STAGE_MSG_SIZE, 4096, UINT32_MAX, INT64_MAX,
 	};
 
 	switch (roll(8)) {
@@ -160,7 +160,7 @@ unsigned long mutate_request(unsigned long request)
 		size = roll(size + 17);
 		break;
 	default:
-		nr = one_in(8) ? _IOC_NR(KSYNC_IOC_TICKET_RESULT) + roll(5) : roll(0x3a);
+		nr = one_in(8) ? _IOC_NR(KSYNC_IOC_TICKET_RESULT) + roll(5) : roll(0x43);
 	}
 	return _IOC(dir, type, nr, size);
 }

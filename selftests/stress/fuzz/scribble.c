@@ -33,6 +33,7 @@ static uint64_t forge(enum prop prop, uint64_t word)
 {
 	static const uint64_t marks[] = {
 		KSYNC_WORD_SLOW, KSYNC_WORD_READERS, KSYNC_WORD_INTENT, KSYNC_WORD_TURN,
+		KSYNC_WORD_FLIP,
 	};
 
 	switch (roll(8)) {
@@ -53,6 +54,85 @@ static uint64_t forge(enum prop prop, uint64_t word)
 	}
 }
 
+/* A position, a limit or a count. One that is only a little off is the hardest to tell. */
+static uint32_t forge_count(uint32_t count)
+{
+	return one_in(3) ? odd_number() : count + roll(9) - 4;
+}
+
+/* Any one part of it. Another cell's index makes two entries name the same cell. */
+static uint64_t forge_entry(enum prop prop, uint64_t entry)
+{
+	switch (roll(4)) {
+	case 0:
+		return odd_number();
+	case 1:
+		return (entry & ~KSYNC_ENTRY_CELL) | roll(attachments[prop].nr_cells + 1);
+	case 2:
+		return (entry & ~KSYNC_ENTRY_LEN) |
+		       (odd_number() << KSYNC_ENTRY_LEN_SHIFT & KSYNC_ENTRY_LEN);
+	default:
+		return (entry & ~KSYNC_ENTRY_DELIVERIES) | odd_number() << KSYNC_ENTRY_DELIVERIES_SHIFT;
+	}
+}
+
+/* Mostly one of the first, since those are in use. */
+static unsigned int pick_loan_slot(void)
+{
+	return roll(one_in(4) ? KSYNC_LOAN_SLOTS : 3);
+}
+
+static void scribble_on_slot(enum prop prop, struct ksync_loan_slot *slot)
+{
+	if (one_in(3))
+		slot->entry = forge_entry(prop, slot->entry);
+	else if (one_in(3))
+		slot->serial = forge_count(slot->serial);
+	else
+		slot->token = pick_token(prop) >> KSYNC_WORD_VALUE_SHIFT;
+}
+
+static void scribble_on_loans(struct ksync_loans *loans)
+{
+	if (one_in(4))
+		loans->nr_undone = forge_count(loans->nr_undone);
+	else
+		loans->slots = one_in(3) ? odd_number() : loans->slots ^ 1ULL << pick_loan_slot();
+}
+
+static void scribble_on_ring(enum prop prop)
+{
+	const struct ksync_attach_args *attach = &attachments[prop];
+	struct ksync_ring_page *page = (struct ksync_ring_page *)pages[prop];
+	char *cells = (char *)page + attach->ring_offset;
+	uint64_t *entries = (uint64_t *)(cells + (size_t)attach->nr_cells * attach->cell_size);
+	uint64_t *entry = &entries[roll(attach->nr_cells)];
+	struct ksync_side *side = &PICK(page->sides);
+
+	switch (roll(8)) {
+	case 0:
+		side->line.word = forge(prop, side->line.word);
+		break;
+	case 1:
+		side->line.word += (roll(9) - 4ULL) * KSYNC_WORD_TURN;
+		break;
+	case 2:
+		scribble_on_loans(&PICK(side->loans));
+		break;
+	case 3:
+		side->limit = forge_count(side->limit);
+		break;
+	case 4:
+		*(one_in(4) ? &page->polled : &page->capacity) = forge_count(page->capacity);
+		break;
+	case 5:
+		scribble_on_slot(prop, &page->slots[side - page->sides][pick_loan_slot()]);
+		break;
+	default:
+		*entry = forge_entry(prop, *entry);
+	}
+}
+
 bool scribble(enum prop prop)
 {
 	const struct ksync_attach_args *attach = &attachments[prop];
@@ -62,18 +142,14 @@ bool scribble(enum prop prop)
 	if (!page)
 		return false;
 	scribbled[prop] = true;
-	if (attach->nr_cells && one_in(2)) {
-		char *cell = (char *)page + attach->ring_offset +
-			     (size_t)roll(attach->nr_cells) * attach->cell_size;
-
-		((struct ksync_cell *)cell)->len = odd_number();
-	} else if (one_in(30)) {
+	if (one_in(30)) {
 		memset(page, one_in(2) ? -roll(2) : roll(256), attach->map_size);
+	} else if (attach->nr_cells && !one_in(10)) {
+		scribble_on_ring(prop);
 	} else if (one_in(8)) {
 		*(one_in(2) ? &page->abandoned : &page->nr_slots) = odd_number();
 	} else {
-		line = one_in(2) ? &page->state : attach->nr_cells ? &page->head :
-		       &page->slots[roll(one_in(4) ? KSYNC_SLOTS : 4)];
+		line = one_in(2) ? &page->state : &page->slots[roll(one_in(4) ? KSYNC_SLOTS : 4)];
 		line->word = forge(prop, line->word);
 	}
 	return true;
