@@ -26,6 +26,8 @@ struct peer {
 
 /* The first creates the objects. This process only watches them. */
 static struct peer first, second;
+/* The same two, by their library. */
+static struct peer released, current;
 static struct peer_memory *memory;
 
 static struct peer start_peer(const char *build, int memory_fd)
@@ -55,6 +57,8 @@ static void start_peers(bool released_first)
 		die("cannot map the counter");
 	first = start_peer(released_first ? "released" : "current", fd);
 	second = start_peer(released_first ? "current" : "released", fd);
+	released = released_first ? first : second;
+	current = released_first ? second : first;
 }
 
 static void send_order(struct peer peer, const struct peer_order *order)
@@ -229,6 +233,60 @@ TEST_F(pair, messages_arrive_whole_and_in_order)
 	ASSERT_EQ(ROUNDS, answer(second));
 }
 
+TEST_F(pair, messages_pass_between_loans_and_ioctls)
+{
+	struct ksync *buf = share(KSYNC_BUFFER, 0);
+
+	TELL(first, PEER_PUT, PEER_BY_LOANS, ROUNDS);
+	ASSERT_TRUE(queues(first, buf));
+	TELL(second, PEER_GET, PEER_BY_LOANS);
+	ASSERT_EQ(0, answer(first));
+	ASSERT_EQ(0, DOES(first, PEER_SHUTDOWN));
+	ASSERT_EQ(ROUNDS, answer(second));
+}
+
+/* The first release knows nothing of loans, yet must not take the buffer for drained. */
+TEST_F(pair, dead_borrowers_message_reaches_the_released_library)
+{
+	struct ksync *buf = share(KSYNC_BUFFER, 0);
+
+	ASSERT_EQ(0, DOES(released, PEER_PUT, .n = 1));
+	ASSERT_EQ(0, DOES(current, PEER_BORROW));
+	ASSERT_EQ(0, DOES(released, PEER_SHUTDOWN));
+	TELL(released, PEER_GET);
+	ASSERT_TRUE(queues(released, buf));
+	kill_peer(current);
+	ASSERT_EQ(1, answer(released));
+}
+
+TEST_F(pair, only_the_current_library_uses_the_ring)
+{
+	struct ksync *buf = share(KSYNC_BUFFER, 0);
+
+	ASSERT_EQ(0, DOES(released, PEER_PUT, .n = 1));
+	ASSERT_EQ(0, DOES(current, PEER_BORROW));
+	ASSERT_EQ(0, DOES(released, PEER_SEVER));
+	ASSERT_EQ(0, DOES(current, PEER_SEVER));
+	EXPECT_EQ(-ENOTTY, DOES(released, PEER_PUT, .n = 1));
+	EXPECT_EQ(0, DOES(current, PEER_PUT, PEER_BY_LOANS, 2));
+	EXPECT_EQ(2, info_of(buf).value);
+}
+
+TEST_F(pair, both_have_the_fast_path_of_a_mutex)
+{
+	struct ksync *mutex = share(KSYNC_MUTEX, 0);
+	const struct peer peers[] = { first, second };
+
+	/* The first use attaches. */
+	for (size_t i = 0; i < ARRAY_SIZE(peers); i++) {
+		ASSERT_EQ(0, DOES(peers[i], PEER_COUNT, .n = 1));
+		ASSERT_EQ(0, DOES(peers[i], PEER_SEVER));
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(peers); i++)
+		EXPECT_EQ(0, DOES(peers[i], PEER_COUNT, .n = 10));
+	EXPECT_EQ(22, info_of(mutex).stats.acquisitions);
+}
+
 TEST_F(pair, messages_outlive_their_producer)
 {
 	struct ksync *buf = share(KSYNC_BUFFER, 0);
@@ -258,6 +316,31 @@ TEST_F(pair, a_signal_or_a_death_ends_a_condition_wait)
 	kill_peer(first);
 	ASSERT_EQ(KSYNC_ABANDONED, answer(second));
 	ASSERT_TRUE(is_holder(mutex, second.pid));
+}
+
+static long attach(struct ksync *obj, uint32_t layout)
+{
+	struct ksync_attach_args args = { .layout = layout };
+
+	return raw_ioctl(ksync_fd(obj), KSYNC_IOC_ATTACH, &args) ?: (long)args.layout;
+}
+
+/* The released library gives up its fast path unless it gets the layout that it asked for. */
+TEST(only_a_buffer_refuses_the_first_page_layout)
+{
+	static const unsigned int types[] = {
+		KSYNC_SPINLOCK, KSYNC_MUTEX, KSYNC_SEM, KSYNC_RWLOCK, KSYNC_COND, KSYNC_BUFFER,
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(types); i++) {
+		struct ksync *obj = NEW_OBJECT(types[i]);
+
+		EXPECT_EQ(types[i] == KSYNC_BUFFER ? -EOPNOTSUPP : 1, attach(obj, 1))
+			TH_LOG("type %u", types[i]);
+		EXPECT_EQ(KSYNC_PAGE_LAYOUT, attach(obj, KSYNC_PAGE_LAYOUT));
+		EXPECT_EQ(-EOPNOTSUPP, attach(obj, 0));
+		EXPECT_EQ(-EOPNOTSUPP, attach(obj, KSYNC_PAGE_LAYOUT + 1));
+	}
 }
 
 KSYNC_TEST_MAIN

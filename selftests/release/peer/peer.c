@@ -3,7 +3,7 @@
  * Usage: peer MEMORY_FD
  *
  * Carries out release_test's orders, which come over the socket that is its standard
- * input. It is also built against the first release, so it uses only what that had.
+ * input. It is also built against the first release, so what that lacked is optional.
  */
 #include <errno.h>
 #include <sched.h>
@@ -90,22 +90,74 @@ static size_t make_message(char *msg, unsigned int number)
 	return len;
 }
 
-static long put(unsigned int nr_msgs)
+#ifdef KSYNC_FEATURE_LOANS
+static int put_by_loan(const void *msg, size_t len)
+{
+	struct ksync_loan loan;
+	int err = ksync_reserve(obj, PEER_MSG_SIZE, &loan, NULL);
+
+	if (err)
+		return err;
+	memcpy(loan.data, msg, len);
+	loan.len = len;
+	return ksync_commit(obj, &loan);
+}
+
+static ssize_t get_by_loan(void *msg)
+{
+	struct ksync_loan loan;
+	int err = ksync_borrow(obj, &loan, NULL);
+	ssize_t len;
+
+	if (err)
+		return err;
+	len = (ssize_t)loan.len;
+	memcpy(msg, loan.data, loan.len);
+	return ksync_done(obj, &loan) ?: len;
+}
+
+static long borrow(void)
+{
+	static struct ksync_loan loan;
+
+	return ksync_borrow(obj, &loan, NULL);
+}
+#else
+static int put_by_loan(const void *msg, size_t len)
+{
+	return ksync_put(obj, msg, len, NULL);
+}
+
+static ssize_t get_by_loan(void *msg)
+{
+	return ksync_get(obj, msg, PEER_MSG_SIZE, NULL);
+}
+
+static long borrow(void)
+{
+	return -ENOSYS;
+}
+#endif
+
+static long put(unsigned int nr_msgs, unsigned int flags)
 {
 	char msg[PEER_MSG_SIZE];
 	int err = 0;
 
-	for (unsigned int i = 0; i < nr_msgs && !err; i++)
-		err = ksync_put(obj, msg, make_message(msg, i), NULL);
+	for (unsigned int i = 0; i < nr_msgs && !err; i++) {
+		size_t len = make_message(msg, i);
+
+		err = flags && i % 3 ? put_by_loan(msg, len) : ksync_put(obj, msg, len, NULL);
+	}
 	return err;
 }
 
-static long get(void)
+static long get(unsigned int flags)
 {
 	char msg[PEER_MSG_SIZE], expected[PEER_MSG_SIZE];
 
 	for (unsigned int i = 0;; i++) {
-		ssize_t len = ksync_get(obj, msg, sizeof(msg), NULL);
+		ssize_t len = flags && i % 3 ? get_by_loan(msg) : ksync_get(obj, msg, sizeof(msg), NULL);
 
 		if (len < 0)
 			return len == -EPIPE ? i : len;
@@ -130,15 +182,20 @@ static long carry_out(const struct peer_order *order)
 	case PEER_COUNT:
 		return count(order->n);
 	case PEER_PUT:
-		return put(order->n);
+		return put(order->n, order->flags);
 	case PEER_GET:
-		return get();
+		return get(order->flags);
 	case PEER_SHUTDOWN:
 		return ksync_shutdown(obj);
 	case PEER_COND_WAIT:
 		return ksync_cond_wait(cond, obj, NULL);
 	case PEER_COND_SIGNAL:
 		return ksync_cond_signal(cond);
+	case PEER_BORROW:
+		return borrow();
+	case PEER_SEVER:
+		/* A mapping keeps the handle open, so fast paths go on working. */
+		return dup2(STDIN_FILENO, ksync_fd(obj)) < 0 ? -errno : 0;
 	}
 	abort();
 }

@@ -17,13 +17,18 @@ enum peer_op {
 	PEER_SHUTDOWN,
 	PEER_COND_WAIT,	/* on the second object, with the first as its mutex */
 	PEER_COND_SIGNAL,
+	PEER_BORROW,	/* and keep the loan */
+	PEER_SEVER,	/* from now on every ioctl on the object fails with ENOTTY */
 };
+
+/* For PEER_PUT and PEER_GET: a peer whose library has loans uses them for two messages in three. */
+#define PEER_BY_LOANS 1
 
 #define PEER_MSG_SIZE 100
 
 struct peer_order {
 	enum peer_op op;
-	unsigned int flags;	/* of the acquire, or of the new object */
+	unsigned int flags;	/* of the acquire, of the new object, or PEER_BY_LOANS */
 	unsigned int n;		/* for PEER_CREATE, the type */
 	char name[64];
 };
