@@ -69,6 +69,25 @@ static void hold_by_flock(void)
 		MUST(ksync_ticket_to_flock(MUST(ksync_ticket(mutex, 1, 0, NULL)), file));
 }
 
+/* One message is set aside now, and the other when its borrower exits. */
+static void hold_loans(unsigned int flags)
+{
+	struct ksync *buffer = create(NULL, (struct ksync_attr){ .type = KSYNC_BUFFER, .flags = flags,
+								 .max_deliveries = 1 });
+	struct ksync_loan borrowed, reserved;
+	uint64_t id = 0;
+	char msg[8];
+
+	MUST(ksync_declare(buffer, KSYNC_CONSUMER));
+	MUST(ksync_put(buffer, "refused", 7, NULL));
+	MUST(ksync_put(buffer, "kept", 4, NULL));
+	MUST(ksync_borrow(buffer, &borrowed, NULL));
+	MUST(ksync_give_back(buffer, &borrowed));
+	MUST(ksync_aside_peek(buffer, &id, msg, sizeof(msg)));
+	MUST(ksync_borrow(buffer, &borrowed, NULL));
+	MUST(ksync_reserve(buffer, 1, &reserved, NULL));
+}
+
 /* Releases nothing, so that the module is still clearing up when the unload comes. */
 static void use_every_type(int file)
 {
@@ -88,6 +107,8 @@ static void use_every_type(int file)
 	MUST(ksync_acquire(create("sem", (struct ksync_attr){ .type = KSYNC_SEM, .flags = KSYNC_OWNED }),
 			   1, KSYNC_PROCESS, NULL));
 	hold_pool();
+	hold_loans(0);
+	hold_loans(KSYNC_ISOLATED);
 	MUST(ksync_barrier_wait(create("barrier", (struct ksync_attr){ .type = KSYNC_BARRIER,
 								       .value = 1 }), NULL));
 	take_tickets();

@@ -63,7 +63,7 @@ void audit_objects(void)
 		require(!snapshot.nr_parties, "%s: %u holders and %u waiters remain",
 			specs[object].name, snapshot.info.nr_holders, snapshot.info.nr_waiters);
 		if (specs[object].role == ROLE_PERMITS || specs[object].role == ROLE_BUFFER)
-			audit_flow(object, snapshot.info.value);
+			audit_flow(object, &snapshot.info);
 	}
 }
 

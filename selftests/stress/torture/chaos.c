@@ -198,7 +198,7 @@ void disturb(void)
 {
 	const struct record *signalled = &arena->records[roll(NR_THREADS)];
 	const struct record *victim = &arena->records[roll(NR_THREADS)];
-	unsigned int worker = worker_of(victim);
+	unsigned int worker = worker_of(victim), object = pick_object();
 
 	/* First, while a halted holder still keeps its queue from moving. */
 	unseat_waiters(pids);
@@ -207,6 +207,8 @@ void disturb(void)
 	signal_thread(signalled, pids[worker_of(signalled)], one_in(2) ? SIG_INTERRUPT : SIG_RESTART);
 	if (one_in(3))
 		intervene(pick_object());
+	if (specs[object].role == ROLE_BUFFER)
+		sort_out_aside(object, true);
 	disturb_tickets();
 	if (!arena->calm && one_in(3))
 		kill_worker(worker);

@@ -9,6 +9,8 @@
 
 #include "torture.h"
 
+const struct terms at_once = { .flags = KSYNC_TRY };
+
 /* A worker stays where it is, so that the supervisor's report shows what it saw. */
 void fail(const char *format, ...)
 {
@@ -102,6 +104,19 @@ static void check_conserved(unsigned int object, const struct snapshot *snapshot
 	}
 }
 
+static void check_loans(unsigned int buffer, const struct snapshot *snapshot)
+{
+	const struct ksync_info *info = &snapshot->info;
+	unsigned int nr_loans = 0;
+
+	for (unsigned int i = 0; i < info->nr_holders; i++)
+		nr_loans += snapshot->parties[i].count;
+	require(nr_loans == info->nr_reserved + info->nr_borrowed &&
+		info->value + nr_loans <= info->attr.capacity,
+		"%s: has %u messages, %u reserved and %u borrowed, and its holders have %u",
+		specs[buffer].name, info->value, info->nr_reserved, info->nr_borrowed, nr_loans);
+}
+
 void check_snapshot(unsigned int object, const struct snapshot *snapshot)
 {
 	const struct ksync_info *info = &snapshot->info;
@@ -123,6 +138,8 @@ void check_snapshot(unsigned int object, const struct snapshot *snapshot)
 		check_conserved(object, snapshot);
 	if (attr->type == KSYNC_POOL && !(attr->flags & KSYNC_NO_AVOIDANCE))
 		require(!(info->state & KSYNC_STATE_UNSAFE), "%s: the state is unsafe", name);
+	if (attr->type == KSYNC_BUFFER)
+		check_loans(object, snapshot);
 	if (!has_holders(object))
 		require(info->value <= attr->max + attr->capacity, "%s: holds %u", name, info->value);
 	if (attr->max_bypass && specs[object].role != ROLE_MONITOR)

@@ -21,6 +21,11 @@ static bool suits_plain_sem(unsigned int object)
 	return specs[object].role == ROLE_PERMITS;
 }
 
+static bool suits_buffer(unsigned int object)
+{
+	return specs[object].role == ROLE_BUFFER;
+}
+
 static bool suits_barrier(unsigned int object)
 {
 	return specs[object].role == ROLE_BARRIER;
@@ -82,6 +87,13 @@ static const struct {
 	[COUNT_BARRIER_DEATHS] = { "barriers checked to break at a kill", NEEDED,
 				   ON(barrier), BY_KILLS },
 	[COUNT_MESSAGES] = { "messages checked" },
+	[COUNT_COMMITS] = { "reservations committed", NEEDED, ON(buffer) },
+	[COUNT_DONES] = { "borrowed messages done", NEEDED, ON(buffer) },
+	[COUNT_GIVEN_BACK] = { "messages seen again after a give-back", NEEDED, ON(buffer) },
+	[COUNT_LOANS_RECOVERED] = { "messages seen again after a borrower's death", NEEDED,
+				    ON(buffer), BY_KILLS },
+	[COUNT_SET_ASIDE] = { "messages set aside", NEEDED, ON(buffer) },
+	[COUNT_JOINS] = { "joins", NEEDED, ON(buffer) },
 	[COUNT_WAKEUPS] = { "condition wake-ups checked", NEEDED, ON(monitor) },
 	[COUNT_SIBLING_WAITS] = { "condition waits by a hold that threads share", NEEDED,
 				   ON(monitor) },

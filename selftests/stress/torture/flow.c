@@ -8,39 +8,14 @@
 #include "torture.h"
 
 #define BATCH_MAX	4
-#define MSG_SIZE_MAX	6000
 
-/* A message's id is its number among its sender's, and then the sender. */
-struct message {
-	uint8_t bytes[MSG_SIZE_MAX];
-};
-
-static __thread uint32_t last_received[OBJECTS_MAX][NR_RECORDS];
-
-static uint32_t compose(struct message *message, unsigned int buffer)
+uint32_t pick_length(uint32_t most)
 {
-	uint32_t len = MESSAGE_MIN + roll(specs[buffer].attr.msg_size - MESSAGE_MIN + 1);
-
-	make_message(message, len, ++self->last_sent * NR_RECORDS + (self - arena->records));
-	return len;
-}
-
-static void check_message(unsigned int buffer, const struct message *message, uint32_t len)
-{
-	uint32_t id = message_id(message, len), sender = id % NR_RECORDS, number = id / NR_RECORDS;
-	const char *name = specs[buffer].name;
-
-	require(atomic_exchange(&arena->shadows[buffer].seen[sender][number % SEEN_WINDOW],
-				number) != number,
-		"%s: message %u from %u came twice", name, number, sender);
-	require(number > last_received[buffer][sender], "%s: message %u from %u came after %u",
-		name, number, sender, last_received[buffer][sender]);
-	last_received[buffer][sender] = number;
-	tally(COUNT_MESSAGES);
+	return MESSAGE_MIN + roll(most - MESSAGE_MIN + 1);
 }
 
 /* Widens the bounds for a call that may add up to n, or take them if n is negative. */
-static void announce(unsigned int object, long n, const struct terms *terms)
+void announce(unsigned int object, long n, const struct terms *terms)
 {
 	struct shadow *shadow = &arena->shadows[object];
 
@@ -49,7 +24,7 @@ static void announce(unsigned int object, long n, const struct terms *terms)
 		self->needs[object] = n > 0 ? NEED_ROOM : NEED_SUPPLY;
 }
 
-static void settle(unsigned int object, long n, long moved)
+void account(unsigned int object, long n, long moved)
 {
 	struct shadow *shadow = &arena->shadows[object];
 
@@ -69,9 +44,9 @@ static void post(unsigned int sem, uint32_t n)
 	struct ksync_release_args args = { .count = n };
 	long result;
 
-	announce(sem, n, &(struct terms){ .flags = KSYNC_TRY });
+	announce(sem, n, &at_once);
 	result = operate(sem, KSYNC_IOC_RELEASE, &args);
-	settle(sem, n, result ? 0 : n);
+	account(sem, n, result ? 0 : n);
 	require(!result || result == -EOVERFLOW, "%s: posting gave %ld", specs[sem].name, result);
 }
 
@@ -86,7 +61,7 @@ static void take(unsigned int sem, uint32_t n, const struct terms *terms)
 
 	announce(sem, -(long)n, terms);
 	result = operate(sem, KSYNC_IOC_ACQUIRE, &args);
-	settle(sem, -(long)n, result ? 0 : n);
+	account(sem, -(long)n, result ? 0 : n);
 	if (result)
 		check_refusal(sem, terms, result);
 }
@@ -99,7 +74,7 @@ static void take_by_ticket(unsigned int sem, uint32_t n, const struct terms *ter
 	announce(sem, -(long)n, terms);
 	ticket = take_ticket(sem, n, terms);
 	result = ticket < 0 ? ticket : await_ticket(sem, ticket, terms);
-	settle(sem, -(long)n, result ? 0 : n);
+	account(sem, -(long)n, result ? 0 : n);
 	if (ticket < 0)
 		return;
 	self->counts[COUNT_TICKET_PERMITS] += !result;
@@ -107,9 +82,9 @@ static void take_by_ticket(unsigned int sem, uint32_t n, const struct terms *ter
 		close(ticket);
 		return;
 	}
-	announce(sem, n, &(struct terms){ .flags = KSYNC_TRY });
+	announce(sem, n, &at_once);
 	result = ksync_ticket_release(ticket);
-	settle(sem, n, result ? 0 : n);
+	account(sem, n, result ? 0 : n);
 	require(!result || result == -EOVERFLOW, "%s: releasing a ticket gave %d", specs[sem].name,
 		result);
 }
@@ -136,7 +111,7 @@ static long transfer(unsigned int buffer, bool put, struct ksync_msg *msgs, uint
 		result = result < 0 ? result : 1;
 	}
 	require(result && result <= n, "%s: moved %ld of %u", specs[buffer].name, result, n);
-	settle(buffer, change, result < 0 ? 0 : result);
+	account(buffer, change, result < 0 ? 0 : result);
 	return result;
 }
 
@@ -146,11 +121,13 @@ static void produce(unsigned int buffer, uint32_t n, const struct terms *terms)
 	struct ksync_msg msgs[BATCH_MAX];
 	long result;
 
-	for (uint32_t i = 0; i < n; i++)
+	for (uint32_t i = 0; i < n; i++) {
 		msgs[i] = (struct ksync_msg){
 			.data = (uintptr_t)&messages[i],
-			.size = compose(&messages[i], buffer),
+			.size = pick_length(specs[buffer].attr.msg_size),
 		};
+		compose(&messages[i], msgs[i].size);
+	}
 	result = transfer(buffer, true, msgs, n, terms);
 	if (result < 0)
 		check_refusal(buffer, terms, result);
@@ -170,7 +147,7 @@ static void consume(unsigned int buffer, uint32_t n, const struct terms *terms)
 	if (result < 0 && (result != -EMSGSIZE || room == msg_size))
 		check_refusal(buffer, terms, result);
 	for (long i = 0; i < result; i++)
-		check_message(buffer, &messages[i], msgs[i].len);
+		note_got(buffer, message_id(&messages[i], msgs[i].len));
 }
 
 /* Without a time-out, so that a lost wake-up stalls the next audit. */
@@ -207,13 +184,17 @@ void use_flow(unsigned int object)
 	}
 	if (off_fast_path(30))
 		poll_for(object, add);
-	(add ? produce : consume)(object, one_in(4) ? 1 + roll(BATCH_MAX) : 1, &terms);
+	if (one_in(2))
+		use_loans(object);
+	else if (one_in(10))
+		join_buffer(object, &terms);
+	else
+		(add ? produce : consume)(object, one_in(4) ? 1 + roll(BATCH_MAX) : 1, &terms);
 }
 
 /* Helps only where a waiter cannot go on, so as not to hide a lost wake-up. */
 void feed_flow(unsigned int object, enum need need)
 {
-	const struct terms terms = { .flags = KSYNC_TRY };
 	struct snapshot snapshot;
 	uint32_t value;
 
@@ -223,28 +204,51 @@ void feed_flow(unsigned int object, enum need need)
 		if (snapshot.info.nr_waiters && value < snapshot.parties[0].count)
 			post(object, snapshot.parties[0].count - value);
 	} else if (need == NEED_SUPPLY && !value) {
-		produce(object, 1, &terms);
+		produce(object, 1, &at_once);
 	} else if (need == NEED_ROOM && value == specs[object].attr.capacity) {
-		consume(object, 1, &terms);
+		consume(object, 1, &at_once);
+	} else if (need == NEED_DRAINING && value) {
+		consume(object, BATCH_MAX, &at_once);
 	}
 }
 
+/* A death then excuses nothing in later rounds, as no message outlasts its own. */
+static void empty_buffer(unsigned int buffer)
+{
+	struct shadow *shadow = &arena->shadows[buffer];
+	struct ksync_join_args join = { .flags = KSYNC_TRY };
+	struct snapshot snapshot;
+
+	while (sort_out_aside(buffer, false))
+		;
+	for (take_snapshot(buffer, 0, &snapshot); snapshot.info.value;
+	     take_snapshot(buffer, 0, &snapshot))
+		consume(buffer, BATCH_MAX, &at_once);
+	require(!shadow->at_most, "%s: %ld messages were counted, and did not come out",
+		specs[buffer].name, (long)shadow->at_most);
+	require(!operate(buffer, KSYNC_IOC_JOIN, &join), "%s: it is empty, yet a join must wait",
+		specs[buffer].name);
+	shadow->missed_loans = false;
+}
+
 /* With everyone at rest. After a calm round the bounds are equal. */
-void audit_flow(unsigned int object, unsigned int value)
+void audit_flow(unsigned int object, const struct ksync_info *info)
 {
 	struct pollfd pollfd = { .fd = descriptor(object), .events = POLLIN | POLLOUT };
+	const unsigned int value = info->value, total = value + info->nr_set_aside;
 	struct shadow *shadow = &arena->shadows[object];
 	const char *name = specs[object].name;
 
-	require(shadow->at_least <= value && value <= shadow->at_most,
-		"%s: has %u, but should have from %ld to %ld", name, value,
+	require(shadow->at_least <= total && total <= shadow->at_most,
+		"%s: has %u, but should have from %ld to %ld", name, total,
 		(long)shadow->at_least, (long)shadow->at_most);
-	shadow->at_least = value;
-	shadow->at_most = value;
+	shadow->at_least = total;
+	shadow->at_most = total;
 	if (specs[object].role != ROLE_BUFFER)
 		return;
 	poll(&pollfd, 1, 0);
 	require(pollfd.revents ==
 		((value ? POLLIN : 0) | (value < specs[object].attr.capacity ? POLLOUT : 0)),
 		"%s: poll gave %#x with %u messages", name, pollfd.revents, value);
+	empty_buffer(object);
 }

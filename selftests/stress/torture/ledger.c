@@ -91,6 +91,7 @@ unsigned int strike_all(struct record *record)
 {
 	unsigned int nr_holds = 0;
 
+	forfeit_loans(record);
 	for (unsigned int object = 0; object < nr_objects; object++) {
 		share_t share = atomic_load(&record->holds[object]).share;
 

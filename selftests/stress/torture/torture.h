@@ -30,7 +30,8 @@
 #define PERMITS_AT_ONCE	3
 #define PARTIES_MAX	3
 #define NR_SPOTS	2
-#define SEEN_WINDOW	256
+#define FATE_WINDOW	256
+#define MSG_SIZE_MAX	6000
 #define STALL_NS	(30 * NS_PER_S)
 
 /* Both are ignored by default, so a worker survives them in the midst of exec. */
@@ -71,6 +72,22 @@ struct hold {
 	uint16_t version;
 } __attribute__((aligned(8)));
 
+struct message {
+	uint8_t bytes[MSG_SIZE_MAX];
+};
+
+enum fate_state { FATE_NEW, FATE_LENT, FATE_RETURNED, FATE_DONE };
+
+/* What has become of a message. It has no padding, as it is compared and swapped whole. */
+struct fate {
+	uint32_t number;	/* among its sender's */
+	uint16_t life;		/* the borrower's */
+	uint16_t borrower : 6;
+	uint16_t deliveries : 7;
+	uint16_t state : 2;
+	uint16_t retried : 1;	/* it has been set aside */
+} __attribute__((aligned(8)));
+
 enum counter {
 	COUNT_OPERATIONS,
 	COUNT_IOCTLS,
@@ -106,6 +123,12 @@ enum counter {
 	COUNT_BARRIER_PASSES,
 	COUNT_BARRIER_DEATHS,
 	COUNT_MESSAGES,
+	COUNT_COMMITS,
+	COUNT_DONES,
+	COUNT_GIVEN_BACK,
+	COUNT_LOANS_RECOVERED,
+	COUNT_SET_ASIDE,
+	COUNT_JOINS,
 	COUNT_WAKEUPS,
 	COUNT_SIBLING_WAITS,
 	COUNT_SIBLING_LOANS,
@@ -136,7 +159,7 @@ enum counter {
 };
 
 /* What a thread waits for without limit, and no holder owes it. */
-enum need { NEED_NOTHING, NEED_SUPPLY, NEED_ROOM };
+enum need { NEED_NOTHING, NEED_SUPPLY, NEED_ROOM, NEED_DRAINING };
 
 /* One thread's place in the arena; its replacements inherit it. */
 struct record {
@@ -148,7 +171,10 @@ struct record {
 	atomic_uint restarts;		/* how often the SA_RESTART handler has run */
 	atomic_uint settled;		/* how many of its worker's disturbances are behind it */
 	atomic_uint ticketed_object;	/* what it holds as a volunteer */
+	atomic_uint life;		/* how many threads have had the record before */
+	atomic_uint borrowing;		/* a buffer plus one, until the loan is recorded */
 	uint32_t last_sent;
+	_Atomic uint32_t joined[OBJECTS_MAX];	/* last_sent at its last join */
 	_Atomic struct hold holds[OBJECTS_MAX];
 	_Atomic enum need needs[OBJECTS_MAX];
 	uint64_t counts[NR_COUNTERS];
@@ -158,9 +184,10 @@ struct record {
 struct shadow {
 	atomic_uint epoch;		/* odd while a hold is being revoked */
 	atomic_uint in_use;		/* an exclusive holder's epoch plus one */
-	/* Bounds on the permits or messages; a kill can only widen them. */
+	/* Bounds on the permits, or messages not yet done; a kill can only widen them. */
 	atomic_long at_least, at_most;
-	_Atomic uint32_t seen[NR_RECORDS][SEEN_WINDOW];
+	_Atomic struct fate fates[NR_RECORDS][FATE_WINDOW];
+	atomic_bool missed_loans;	/* a thread has died in a borrow since the last audit */
 	/* Under a monitor's mutex. */
 	atomic_uint entries, wakeups, handed_over_at;
 	/* Of a barrier, since the last audit. An arrival is taken back if it fails. */
@@ -278,6 +305,8 @@ struct terms {
 	unsigned int breaks;
 };
 
+extern const struct terms at_once;
+
 __attribute__((noreturn, format(printf, 1, 2))) void fail(const char *format, ...);
 #define require(condition, ...) do { if (!(condition)) fail(__VA_ARGS__); } while (0)
 struct terms pick_terms(bool may_be_endless);
@@ -345,9 +374,27 @@ void feed_monitor(unsigned int mutex);
 void release_siblings_monitors(void);
 
 /* flow.c */
+uint32_t pick_length(uint32_t most);
+void announce(unsigned int object, long n, const struct terms *terms);
+void account(unsigned int object, long n, long moved);
 void use_flow(unsigned int object);
 void feed_flow(unsigned int object, enum need need);
-void audit_flow(unsigned int object, unsigned int value);
+void audit_flow(unsigned int object, const struct ksync_info *info);
+
+/* loans.c */
+void use_loans(unsigned int buffer);
+void join_buffer(unsigned int buffer, const struct terms *terms);
+bool sort_out_aside(unsigned int buffer, bool may_retry);
+
+/* fates.c */
+void compose(void *message, uint32_t len);
+void note_got(unsigned int buffer, uint32_t id);
+void note_borrowed(unsigned int buffer, uint32_t id, unsigned int deliveries);
+void note_loan_ended(unsigned int buffer, uint32_t id, unsigned int deliveries, bool done);
+void note_set_aside(unsigned int buffer, uint32_t id);
+void note_discarded(unsigned int buffer, uint32_t id);
+void check_not_joined(unsigned int buffer, uint32_t id);
+void forfeit_loans(struct record *record);
 
 /* worker.c */
 __attribute__((noreturn)) void run_worker(unsigned int worker);
@@ -355,6 +402,7 @@ __attribute__((noreturn)) void resume_worker(unsigned int worker, bool has_proce
 bool is_single_threaded(void);
 bool forked_child_lives(void);
 void live_dangerously(unsigned int object, bool has_process_holds);
+void live_on_loan(unsigned int buffer);
 
 /* errands.c */
 void run_errand(void);

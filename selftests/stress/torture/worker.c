@@ -213,3 +213,16 @@ void live_dangerously(unsigned int object, bool has_process_holds)
 	else if (is_first_thread && !arena->calm && off_fast_path(has_process_holds ? 100 : 1000))
 		exec_again(has_process_holds);
 }
+
+/* Likewise, with a loan. Those are brief, so a kill alone would seldom find one. */
+void live_on_loan(unsigned int buffer)
+{
+	bool is_first_thread = self == &arena->records[worker_of(self)];
+
+	if (off_fast_path(200))
+		replace_descriptor(buffer);
+	else if (!is_first_thread && off_fast_path(15))
+		exit_thread();
+	else if (is_first_thread && !arena->calm && off_fast_path(300))
+		exec_again(false);
+}
