@@ -63,6 +63,13 @@ static const struct row peer_rows[] = {
 		.processes = 8,
 		.contenders = { WITH("ksync", ksync_locking, BYPASSING), ROBUST_MUTEX },
 	}, {
+		"rwlock-bypass", "rwlock, 8 processes, 10% writes, max_bypass 1024", .target = 0.8,
+		.processes = 8,
+		.contenders = {
+			WITH("ksync", ksync_mixed, .attr.type = KSYNC_RWLOCK, BYPASSING),
+			WITH("pthread rwlock", posix_mixed),
+		},
+	}, {
 		"mutex-isolated", "isolated mutex, uncontended pair", .target = 0.8, .processes = 1,
 		.contenders = { WITH("ksync", ksync_locking, ISOLATED), SYSV_UNDO },
 	}, {
@@ -92,6 +99,14 @@ static const struct row peer_rows[] = {
 		"buffer-4x4-16k", "buffer, 16 KiB, 4 to 4", .target = 0.5, .processes = 8,
 		.queue = &large,
 		.contenders = { WITH("ksync", ksync_queue, BUFFER), POSIX_QUEUE, SYSV_QUEUE },
+	}, {
+		"loan-16k", "loans, 16 KiB, 1 to 1", .target = 0.15, .processes = 2,
+		.queue = &large,
+		.contenders = { WITH("ksync", ksync_loans, BUFFER), PIPE, POSIX_QUEUE, SYSV_QUEUE },
+	}, {
+		"loan-4x4-16k", "loans, 16 KiB, 4 to 4", .target = 0.15, .processes = 8,
+		.queue = &large,
+		.contenders = { WITH("ksync", ksync_loans, BUFFER), POSIX_QUEUE, SYSV_QUEUE },
 	}, {
 		"buffer-isolated", "isolated buffer, 64 bytes, 1 to 1", .target = 1.0,
 		.processes = 2, .queue = &small,
