@@ -180,11 +180,13 @@ static long op_put_from_trap(const struct call *call)
 	return ksync_put(call->obj, trap->page, 1, NULL);
 }
 
+/* Only the message for the stalled producer's cell needs memory, and its sender pays. */
 TEST_F(limit, messages_behind_a_stalled_producer)
 {
 	static const char msg[MSG_SIZE];
 	struct ksync *buf = NEW_OBJECT(KSYNC_BUFFER, .capacity = 64, .msg_size = MSG_SIZE);
 	struct actor *producer = actor_thread();
+	struct ksync_loan loan;
 	struct trap trap;
 	int nr_put = 0;
 
@@ -193,12 +195,38 @@ TEST_F(limit, messages_behind_a_stalled_producer)
 	START(producer, op_put_from_trap, buf, .arg = &trap);
 	trap_await(&trap);
 
-	lower(self, "max_buffer_bytes", MIB);
+	lower(self, "max_buffer_bytes", MSG_SIZE * 3 / 2);
 	switch_user(ALICE, ALICE);
 	while (!ksync_tryput(buf, msg, sizeof(msg)))
 		nr_put++;
-	EXPECT_EQ(-EDQUOT, ksync_tryput(buf, msg, sizeof(msg)));
-	EXPECT_EQ(MIB / MSG_SIZE - 1, nr_put);
+	EXPECT_EQ(-EAGAIN, ksync_tryput(buf, msg, sizeof(msg)));
+	EXPECT_EQ(64, nr_put);
+	/* That message can be lent only as a copy, and the limit has no room for a second. */
+	EXPECT_EQ(-EDQUOT, ksync_tryborrow(buf, &loan));
+	EXPECT_EQ(64, info_of(buf).value);
+	switch_user(0, 0);
+}
+
+TEST_F(limit, messages_set_aside)
+{
+	static const char msg[MSG_SIZE];
+	struct ksync *buf = NEW_OBJECT(KSYNC_BUFFER, .msg_size = MSG_SIZE, .max_deliveries = 1);
+	struct ksync_loan loan;
+
+	lower(self, "max_buffer_bytes", MSG_SIZE * 3 / 2);
+	switch_user(ALICE, ALICE);
+	for (int i = 0; i < 2; i++) {
+		ASSERT_EQ(0, ksync_tryput(buf, msg, sizeof(msg)));
+		ASSERT_EQ(0, ksync_tryborrow(buf, &loan));
+		ASSERT_EQ(0, ksync_give_back(buf, &loan));
+	}
+	/* The second is over the limit, so it stays in the buffer until the first has gone. */
+	EXPECT_EQ(1, info_of(buf).nr_set_aside);
+	ASSERT_EQ(0, ksync_aside_discard(buf, 1));
+	ASSERT_EQ(0, ksync_tryborrow(buf, &loan));
+	ASSERT_EQ(0, ksync_give_back(buf, &loan));
+	EXPECT_EQ(1, info_of(buf).nr_set_aside);
+	EXPECT_EQ(0, info_of(buf).value);
 	switch_user(0, 0);
 }
 
