@@ -28,7 +28,7 @@ struct peer {
 /* The first creates the objects. This process only watches them. */
 static struct peer first, second;
 /* The same two, by their library. */
-static struct peer released, current;
+static struct peer released_peer, current_peer;
 static struct peer_memory *memory;
 
 static struct peer start_peer(const char *build, int memory_fd)
@@ -58,8 +58,8 @@ static void start_peers(bool released_first)
 		die("cannot map the counter");
 	first = start_peer(released_first ? "released" : "current", fd);
 	second = start_peer(released_first ? "current" : "released", fd);
-	released = released_first ? first : second;
-	current = released_first ? second : first;
+	released_peer = released_first ? first : second;
+	current_peer = released_first ? second : first;
 }
 
 static void send_order(struct peer peer, const struct peer_order *order)
@@ -323,25 +323,25 @@ TEST_F(pair, dead_borrowers_message_reaches_the_released_library)
 {
 	struct ksync *buf = share(KSYNC_BUFFER, 0);
 
-	ASSERT_EQ(0, DOES(released, PEER_PUT, .n = 1));
-	ASSERT_EQ(0, DOES(current, PEER_BORROW));
-	ASSERT_EQ(0, DOES(released, PEER_SHUTDOWN));
-	TELL(released, PEER_GET);
-	ASSERT_TRUE(queues(released, buf));
-	kill_peer(current);
-	ASSERT_EQ(1, answer(released));
+	ASSERT_EQ(0, DOES(released_peer, PEER_PUT, .n = 1));
+	ASSERT_EQ(0, DOES(current_peer, PEER_BORROW));
+	ASSERT_EQ(0, DOES(released_peer, PEER_SHUTDOWN));
+	TELL(released_peer, PEER_GET);
+	ASSERT_TRUE(queues(released_peer, buf));
+	kill_peer(current_peer);
+	ASSERT_EQ(1, answer(released_peer));
 }
 
 TEST_F(pair, only_the_current_library_uses_the_ring)
 {
 	struct ksync *buf = share(KSYNC_BUFFER, 0);
 
-	ASSERT_EQ(0, DOES(released, PEER_PUT, .n = 1));
-	ASSERT_EQ(0, DOES(current, PEER_BORROW));
-	ASSERT_EQ(0, DOES(released, PEER_SEVER));
-	ASSERT_EQ(0, DOES(current, PEER_SEVER));
-	EXPECT_EQ(-ENOTTY, DOES(released, PEER_PUT, .n = 1));
-	EXPECT_EQ(0, DOES(current, PEER_PUT, PEER_BY_LOANS, 2));
+	ASSERT_EQ(0, DOES(released_peer, PEER_PUT, .n = 1));
+	ASSERT_EQ(0, DOES(current_peer, PEER_BORROW));
+	ASSERT_EQ(0, DOES(released_peer, PEER_SEVER));
+	ASSERT_EQ(0, DOES(current_peer, PEER_SEVER));
+	EXPECT_EQ(-ENOTTY, DOES(released_peer, PEER_PUT, .n = 1));
+	EXPECT_EQ(0, DOES(current_peer, PEER_PUT, PEER_BY_LOANS, 2));
 	EXPECT_EQ(2, info_of(buf).value);
 }
 
