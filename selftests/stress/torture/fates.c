@@ -8,6 +8,8 @@
 #include "message.h"
 #include "torture.h"
 
+static const struct fate done_with = { .state = FATE_DONE };
+
 static __thread uint32_t last_received[OBJECTS_MAX][NR_RECORDS];
 
 /* A message's id is its number among its sender's, and then the sender. */
@@ -119,7 +121,7 @@ void note_got(unsigned int buffer, uint32_t id)
 {
 	struct fate before;
 
-	if (!change_fate(buffer, id, (struct fate){ .state = FATE_DONE }, &before))
+	if (!change_fate(buffer, id, done_with, &before))
 		return;
 	check_available(buffer, id, before);
 	require_of(buffer, id, before.deliveries < max_deliveries(buffer), "was not set aside");
@@ -167,9 +169,10 @@ void check_not_joined(unsigned int buffer, uint32_t id)
 /* From here on it counts as retried, unless note_discarded() follows. */
 void note_set_aside(unsigned int buffer, uint32_t id)
 {
+	const struct fate retried = { .state = FATE_RETURNED, .retried = 1 };
 	struct fate before;
 
-	if (!change_fate(buffer, id, (struct fate){ .state = FATE_RETURNED, .retried = 1 }, &before))
+	if (!change_fate(buffer, id, retried, &before))
 		return;
 	check_available(buffer, id, before);
 	check_deliveries(buffer, id, before, max_deliveries(buffer));
@@ -180,7 +183,7 @@ void note_discarded(unsigned int buffer, uint32_t id)
 {
 	struct fate before;
 
-	if (change_fate(buffer, id, (struct fate){ .state = FATE_DONE }, &before))
+	if (change_fate(buffer, id, done_with, &before))
 		require_of(buffer, id, before.state == FATE_RETURNED && !before.deliveries,
 			   "was delivered while it was set aside");
 }
