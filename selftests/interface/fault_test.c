@@ -337,7 +337,7 @@ TEST_F(fault, loan_passes_to_the_next_borrower)
 	for (struct trial trial = FIRST_TRIAL; trial.injected; trial.nth++) {
 		struct ksync *buffer = NEW_OBJECT(KSYNC_BUFFER, .max_deliveries = 1);
 		struct actor *first = actor_thread();
-		struct ksync_loan loan;
+		struct ksync_loan loan, spare;
 		long result;
 
 		trial.call = *CALL(op_borrow_and_keep, buffer, .arg = &loan);
@@ -345,8 +345,7 @@ TEST_F(fault, loan_passes_to_the_next_borrower)
 		ASSERT_EQ(0, RUN(op_put, buffer, .n = 1));
 		result = actor_result(first);
 		EXPECT_TRUE(!result || (trial.injected && is_fault(result)));
-		if (result)
-			ASSERT_EQ(0, ksync_tryborrow(buffer, &loan));
+		ASSERT_EQ(result ? 0 : -EAGAIN, ksync_tryborrow(buffer, result ? &loan : &spare));
 		EXPECT_EQ(1, loan.deliveries);
 		EXPECT_EQ(1, *(unsigned int *)loan.data);
 		EXPECT_EQ(1, info_of(buffer).nr_borrowed);
@@ -374,8 +373,8 @@ TEST_F(fault, message_survives_its_last_delivery)
 		if (trial.injected && is_fault(result))
 			result = run_call(&trial.call);
 		ASSERT_EQ(0, result);
-		if (!trial.injected || info_of(buffer).nr_set_aside)
-			ASSERT_EQ(0, ksync_aside_retry(buffer, 1));
+		result = ksync_aside_retry(buffer, 1);
+		EXPECT_TRUE(!result || (trial.injected && result == -ENOENT));
 		EXPECT_EQ(7, RUN(op_get, buffer, .flags = KSYNC_TRY));
 		EXPECT_EQ(0, ksync_tryjoin(buffer));
 	}
