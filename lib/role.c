@@ -37,8 +37,12 @@ int ksync_declare(struct ksync *buf, unsigned int role)
 int ksync_withdraw(struct ksync *buf)
 {
 	struct ksync_role_args args = { .role = role_of(buf) };
+	int err;
 
 	if (!args.role || !__atomic_exchange_n(&buf->role_pid, 0, __ATOMIC_RELAXED))
 		return buf->attr.type == KSYNC_BUFFER ? -EPERM : -EOPNOTSUPP;
-	return call(buf->fd, KSYNC_IOC_WITHDRAW, &args);
+	err = call(buf->fd, KSYNC_IOC_WITHDRAW, &args);
+	if (err)
+		__atomic_store_n(&buf->role_pid, getpid(), __ATOMIC_RELEASE);
+	return err;
 }

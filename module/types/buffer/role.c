@@ -27,11 +27,13 @@ void ksync_role_end(struct ksync_hold *member, bool killed)
 		ksync_buffer_ended(ksync_buffer(member->obj));
 }
 
-static int declare(struct ksync_object *obj, struct ksync_owner *thread, u8 what)
+static int declare(struct ksync_object *obj, u8 what)
 {
-	struct ksync_hold *member = ksync_hold_get(obj, thread, true);
 	struct ksync_buffer_side *side = side_of(obj, what);
+	struct ksync_owner *thread = ksync_current_thread();
+	struct ksync_hold *member;
 
+	member = thread ? ksync_hold_get(obj, thread, true) : ERR_PTR(-ENOMEM);
 	if (IS_ERR(member))
 		return PTR_ERR(member);
 	if (member->count && member->what != what)
@@ -48,9 +50,11 @@ static int declare(struct ksync_object *obj, struct ksync_owner *thread, u8 what
 	return 0;
 }
 
-static int withdraw(struct ksync_object *obj, struct ksync_owner *thread, u8 what)
+/* This allocates nothing, even in a thread that is new to us: ksync_close() cannot retry it. */
+static int withdraw(struct ksync_object *obj, u8 what)
 {
-	struct ksync_hold *member = ksync_hold_find(obj, thread->process->token);
+	struct ksync_owner *process = ksync_owner_find(current->signal);
+	struct ksync_hold *member = process ? ksync_hold_find(obj, process->token) : NULL;
 
 	if (!member || !member->count || member->what != what)
 		return -EPERM;
@@ -61,10 +65,9 @@ static int withdraw(struct ksync_object *obj, struct ksync_owner *thread, u8 wha
 }
 
 static int change_role(struct ksync_object *obj, struct ksync_args uargs,
-		       int (*change)(struct ksync_object *obj, struct ksync_owner *thread, u8 what))
+		       int (*change)(struct ksync_object *obj, u8 what))
 {
 	struct ksync_role_args args;
-	struct ksync_owner *thread;
 	int err;
 
 	err = ksync_args_read(uargs, &args, sizeof(args));
@@ -72,14 +75,10 @@ static int change_role(struct ksync_object *obj, struct ksync_args uargs,
 		return err;
 	if (args.flags || (args.role != KSYNC_PRODUCER && args.role != KSYNC_CONSUMER))
 		return -EINVAL;
-	thread = ksync_current_thread();
-	if (!thread)
-		return -ENOMEM;
 
 	ksync_object_lock(obj);
 	ksync_buffer_catch_up(ksync_buffer(obj));
-	err = change(obj, thread,
-		     args.role == KSYNC_PRODUCER ? KSYNC_WHAT_PRODUCER : KSYNC_WHAT_CONSUMER);
+	err = change(obj, args.role == KSYNC_PRODUCER ? KSYNC_WHAT_PRODUCER : KSYNC_WHAT_CONSUMER);
 	ksync_object_unlock(obj);
 	return err;
 }
