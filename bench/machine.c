@@ -21,6 +21,7 @@ bool complain(const char *text)
 void machine_restore(void)
 {
 	alarm(0);
+	/* NOLINTNEXTLINE(bugprone-signal-handler): platform.h requires it to be safe. */
 	platform_restore();
 }
 

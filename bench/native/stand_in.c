@@ -16,15 +16,9 @@
 #include <linux/ksync_ring.h>
 
 #include "machine.h"
+#include "stand_in.h"
 
 #define FULL_ALLOWANCE	((uint64_t)UINT32_MAX << KSYNC_WORD_TURN_SHIFT)
-
-int __real_open64(const char *path, int flags, ...);
-int __real_ioctl(int fd, unsigned long request, ...);
-int __wrap_open64(const char *path, int flags, ...);
-int __wrap_ioctl(int fd, unsigned long request, ...);
-int __wrap_ksync_query(struct ksync *handle, unsigned int flags, struct ksync_info *info,
-		       struct ksync_party **parties);
 
 static struct {
 	struct ksync_attr attr;

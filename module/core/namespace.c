@@ -114,6 +114,7 @@ static struct ksync_object *find_orphan_in(struct hlist_head *bucket, bool *agai
 	spin_lock(&namespaces_lock);
 	hlist_for_each_entry(ns, bucket, node) {
 		*again |= ksync_namespace_can_empty(&ns->scope);
+		/* The count may be stale: ksync_scope_any() copes with a scope that has emptied. */
 		if (namespace_gone(&ns->scope) && data_race(ns->scope.nr_persistent))
 			obj = ksync_scope_any(&ns->scope);
 		if (obj)

@@ -128,10 +128,13 @@ TEST_F_TIMEOUT(jobs, each_is_done_and_twice_only_after_a_death, 3600)
 	ASSERT_EQ(0, ksync_done(buf, &held));
 	ASSERT_EQ(0, ksync_join(buf, NULL));
 	for (uint32_t id = 1; id <= nr_jobs; id++) {
-		ASSERT_LE(1, ledger.jobs[id].nr_done);
-		ASSERT_LE(ledger.jobs[id].nr_done, ledger.jobs[id].delivery);
-		nr_redelivered += ledger.jobs[id].delivery - 1;
-		nr_repeated += ledger.jobs[id].nr_done - 1;
+		const unsigned int nr_done = ledger.jobs[id].nr_done;
+		const unsigned int delivery = ledger.jobs[id].delivery;
+
+		ASSERT_LE(1, nr_done);
+		ASSERT_LE(nr_done, delivery);
+		nr_redelivered += delivery - 1;
+		nr_repeated += nr_done - 1;
 	}
 	/* Each worker has at most one loan, so each death with a loan is one more delivery. */
 	EXPECT_EQ(info_of(buf).stats.deaths, nr_redelivered);

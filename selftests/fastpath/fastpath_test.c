@@ -90,9 +90,9 @@ static long lend_and_finish(const struct call *call)
 TEST(loans_redelivery_and_join)
 {
 	static const struct gate cycle = { .take = lend_and_finish, .give = op_join };
-	const FIXTURE_VARIANT(fast) loans = { .gate = &cycle };
 
-	ASSERT_TRUE(passes_in_user_space(NEW_OBJECT(KSYNC_BUFFER), &loans));
+	ASSERT_TRUE(passes_in_user_space(NEW_OBJECT(KSYNC_BUFFER),
+					 &(FIXTURE_VARIANT(fast)) { .gate = &cycle }));
 }
 
 /* Also shows that the check can fail. */

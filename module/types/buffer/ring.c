@@ -72,10 +72,6 @@ void ksync_ring_free(struct ksync_ring *ring)
 	kvfree(ring->cells);
 }
 
-#define for_each_shadow(shadow, cursor, ring)						\
-	for (cursor = (ring)->sides; cursor < (ring)->sides + KSYNC_NR_SIDES; cursor++)	\
-		for (shadow = cursor->shadows; shadow < cursor->shadows + cursor->nr_shadows; shadow++)
-
 static u32 index_of(const struct ksync_ring *ring, u32 position)
 {
 	return position & (ring->nr_cells - 1);
@@ -83,24 +79,26 @@ static u32 index_of(const struct ksync_ring *ring, u32 position)
 
 static u64 read_entry(const struct ksync_ring *ring, u32 position)
 {
-	const struct ksync_cursor *cursor;
-	const struct ksync_shadow *shadow;
+	for (unsigned int side = 0; side < KSYNC_NR_SIDES; side++) {
+		const struct ksync_cursor *cursor = &ring->sides[side];
 
-	for_each_shadow(shadow, cursor, ring) {
-		if (shadow->index == index_of(ring, position))
-			return shadow->entry;
+		for (u32 i = 0; i < cursor->nr_shadows; i++) {
+			if (cursor->shadows[i].index == index_of(ring, position))
+				return cursor->shadows[i].entry;
+		}
 	}
 	return READ_ONCE(ring->entries[index_of(ring, position)]);
 }
 
 static void write_entry(struct ksync_ring *ring, u32 position, u64 entry)
 {
-	struct ksync_cursor *cursor;
-	struct ksync_shadow *shadow;
+	for (unsigned int side = 0; side < KSYNC_NR_SIDES; side++) {
+		struct ksync_cursor *cursor = &ring->sides[side];
 
-	for_each_shadow(shadow, cursor, ring) {
-		if (shadow->index == index_of(ring, position))
-			shadow->entry = entry;
+		for (u32 i = 0; i < cursor->nr_shadows; i++) {
+			if (cursor->shadows[i].index == index_of(ring, position))
+				cursor->shadows[i].entry = entry;
+		}
 	}
 	WRITE_ONCE(ring->entries[index_of(ring, position)], entry);
 }

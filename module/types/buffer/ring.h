@@ -22,7 +22,7 @@ struct ksync_shadow {
  * @nr_lent: how many cells it has on loan
  * @nr_undone: as in struct ksync_loans
  * @nr_shadows: length of @shadows; 0 unless one of its threads was caught in mid-step
- * @shadows: the entries that that thread's step could write
+ * @shadows: the entries which that thread's step could write
  */
 struct ksync_cursor {
 	u32 position;

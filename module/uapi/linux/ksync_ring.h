@@ -18,9 +18,9 @@
  *
  *   Step        Calls             Writes                           Commits
  *   ----------  ----------------  -------------------------------  ---------------------
- *   pass        put, get          next's entry to the position     position + 1
+ *   pass        put, get          next's entry to the position     one place on
  *   lend        reserve, borrow   next's entry to a loan slot      one loan more
- *   settle      commit, done      the slot's entry to the position position + 1, one less
+ *   settle      commit, done      the slot's entry to the position one on, one loan less
  *   undo        give back         the slot's entry to next - 1     one loan less
  *
  * A side's word is
