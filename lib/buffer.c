@@ -157,7 +157,7 @@ static int batch(struct ksync *buf, unsigned long request, const struct ksync_ms
 	if (!done)
 		return transfer(buf, request, msgs, nr_msgs, flags, deadline);
 	if (done == nr_msgs ||
-	    (ret == MISS_WAIT && !load_relaxed(&ring_page(att)->polled)))
+	    ((ret == MISS_WAIT || ret == MISS_SOON) && !load_relaxed(&ring_page(att)->polled)))
 		return (int)done;
 
 	ret = transfer(buf, request, msgs + done, nr_msgs - done, KSYNC_TRY, NULL);

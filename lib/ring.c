@@ -14,7 +14,24 @@
  * thread gets several steps ahead, and both sides then work in batches.
  */
 #define PAUSES_BETWEEN_POLLS 16
-#define MAX_POLLS (SPIN_TRIES / PAUSES_BETWEEN_POLLS)
+
+/*
+ * The copy of a large message outlasts a few polls. To queue during it would make the
+ * kernel seize the ring, and the other side would have to copy again, under a lock.
+ */
+static unsigned int max_polls(long miss)
+{
+	return miss == MISS_SOON ? SPIN_TRIES : SPIN_TRIES / PAUSES_BETWEEN_POLLS;
+}
+
+static bool poll_again(long miss, struct retries *retries)
+{
+	if (retries->polls++ >= max_polls(miss))
+		return false;
+	for (unsigned int i = 0; i < PAUSES_BETWEEN_POLLS; i++)
+		cpu_relax();
+	return true;
+}
 
 static bool offer_cpu(struct retries *retries)
 {
@@ -32,11 +49,8 @@ bool ksync_worth_retrying(const struct attachment *att, long miss,
 			  unsigned int flags, const struct timespec *deadline,
 			  struct retries *retries)
 {
-	if (miss == MISS_WAIT && !flags && att->may_spin && retries->polls++ < MAX_POLLS) {
-		for (unsigned int i = 0; i < PAUSES_BETWEEN_POLLS; i++)
-			cpu_relax();
-		return true;
-	}
+	if (miss == MISS_WAIT || miss == MISS_SOON)
+		return !flags && att->may_spin && poll_again(miss, retries);
 	if (miss != MISS_RACE)
 		return false;
 	if (att->may_spin && retries->spins++ < SPIN_TRIES) {

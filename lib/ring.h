@@ -14,7 +14,8 @@
 enum miss {
 	MISS_KERNEL = -1, /* only the kernel can do it */
 	MISS_WAIT = -2,	  /* full, or empty */
-	MISS_RACE = -3,	  /* another thread of the same side is in mid-step */
+	MISS_SOON = -3,	  /* likewise, but a thread of the other side is in mid-step */
+	MISS_RACE = -4,	  /* another thread of the same side is in mid-step */
 };
 
 /* One side as a thread has read it. It holds still once the thread's token is in the word. */
@@ -131,7 +132,9 @@ static __always_inline int read_limit(const struct attachment *att, unsigned int
 		*limit += load_relaxed(&page->capacity);
 	if (other & KSYNC_WORD_SLOW)
 		return MISS_KERNEL;
-	return below(step->next, *limit) ? 0 : MISS_WAIT;
+	if (below(step->next, *limit))
+		return 0;
+	return other & KSYNC_WORD_TOKEN ? MISS_SOON : MISS_WAIT;
 }
 
 /* Begins a step that takes the side's next entry. */
