@@ -22,7 +22,7 @@ step = @mkdir -p $(@D)$(if $(SILENT),,; printf '  %-7s %s\n' $(1) $@)
 .PHONY: all clean help
 all: lib module cli examples optional-tests
 
-include mk/programs.mk mk/module.mk mk/check.mk mk/cross.mk mk/install.mk
+include mk/programs.mk mk/posix.mk mk/module.mk mk/check.mk mk/cross.mk mk/install.mk
 
 clean:
 	rm -rf $(addprefix $(B)/,bin coverage deb examples include lib lint module obj readme selftests arm64)

@@ -45,6 +45,7 @@ _ksync_value() {
 	case $command:$1 in
 	*:--policy) _ksync_words fifo reader-first writer-first ;;
 	*:--algorithm) _ksync_words fifo tas swap cas tas-array ticket peterson dekker bakery ;;
+	wrap:--on-death) _ksync_words warn abort ;;
 	*:--group) _ksync_offer < <(compgen -g) ;;
 	ls:-t | ls:--type) _ksync_words "${types[@]}" ;;
 	ls:-s | top:-s | *:--sort)
@@ -93,6 +94,7 @@ _ksync() {
 	flock:?:[1-9]*) _ksync_command_line $((operands - 1)) ;;
 	work:?:[1-9]*) _ksync_command_line $((operands - 1)) ;;
 	wait:1:[1-9]*) _ksync_command_line $((operands - 1)) ;;
+	wrap:?:[1-9]* | wrap:?:0:[^-]* | wrap:?:0:) _ksync_command_line "$operands" ;;
 	trace:1:*) _ksync_command_line "$operands" ;;
 	*:0:"$operands":-*) _ksync_offer < <(grep -oE -- '--[a-z][a-z-]+' <<<"$help --help" | sort -u) ;;
 	create:?:0:*) _ksync_words "${types[@]}" ;;

@@ -9,10 +9,10 @@
 #include "parse/options.h"
 
 static const struct command *const commands[] = {
-	&run_command, &flock_command, &create_command, &rm_command, &wait_command, &post_command,
-	&put_command, &get_command, &work_command, &join_command, &aside_command, &shutdown_command,
-	&reset_command, &ls_command, &show_command, &top_command, &graph_command, &trace_command,
-	&break_command,
+	&run_command, &flock_command, &wrap_command, &create_command, &rm_command, &wait_command,
+	&post_command, &put_command, &get_command, &work_command, &join_command, &aside_command,
+	&shutdown_command, &reset_command, &ls_command, &show_command, &top_command, &graph_command,
+	&trace_command, &break_command,
 };
 
 static void print_overview(FILE *out)

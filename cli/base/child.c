@@ -9,26 +9,36 @@
 #include "base/child.h"
 #include "base/text.h"
 
-static bool stat_executable(const char *path, struct stat *status)
+static bool is_executable(const char *path)
 {
-	return !stat(path, status) && S_ISREG(status->st_mode) && !eaccess(path, X_OK);
+	struct stat status;
+
+	return !stat(path, &status) && S_ISREG(status.st_mode) && !eaccess(path, X_OK);
 }
 
-bool stat_program(const char *program, struct stat *status)
+const char *find_program(const char *program)
 {
 	const char *path = getenv("PATH");
 
 	if (strchr(program, '/'))
-		return stat_executable(program, status);
+		return is_executable(program) ? program : NULL;
 	for (path = path ? path : _PATH_DEFPATH;; path++) {
 		int length = (int)strcspn(path, ":");
+		const char *file = length ? text("%.*s/%s", length, path, program) : program;
 
-		if (stat_executable(length ? text("%.*s/%s", length, path, program) : program, status))
-			return true;
+		if (is_executable(file))
+			return file;
 		path += length;
 		if (!*path)
-			return false;
+			return NULL;
 	}
+}
+
+bool stat_program(const char *program, struct stat *status)
+{
+	const char *file = find_program(program);
+
+	return file && !stat(file, status);
 }
 
 /* A terminal signals the whole process group, and a child's own signal is not meant for it. */

@@ -8,7 +8,9 @@
 
 #include "base/base.h"
 
-/* Of the file that execvp() would run; false if there is none. */
+/* The file that execvp() would run, or NULL. */
+const char *find_program(const char *program);
+/* Of that file; false if there is none. */
 bool stat_program(const char *program, struct stat *status);
 /* Whether a signal that the parent got should be passed on. */
 bool should_forward(const siginfo_t *info, pid_t child);

@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: MIT */
+/* How long a pthread call may wait. ksync knows only CLOCK_MONOTONIC. */
+#ifndef POSIX_DEADLINE_H
+#define POSIX_DEADLINE_H
+
+#include "glibc.h"
+
+struct deadline {
+	const struct timespec *at; /* NULL: for ever */
+	clockid_t clock;
+	bool try;
+};
+
+#define FOREVER			((struct deadline){ 0 })
+#define AT_ONCE			((struct deadline){ .try = true })
+#define UNTIL(clock_, at_)	((struct deadline){ .at = (at_), .clock = (clock_) })
+
+#define NO_SLICE INT64_MAX
+
+static inline bool clock_is_valid(clockid_t clock)
+{
+	return clock == CLOCK_REALTIME || clock == CLOCK_MONOTONIC;
+}
+
+static inline bool deadline_is_valid(struct deadline deadline)
+{
+	return clock_is_valid(deadline.clock) && valid_deadline(deadline.at);
+}
+
+bool has_passed(struct deadline deadline);
+/* The deadline, or @slice_ns from now if that is sooner, on CLOCK_MONOTONIC in @room; or NULL. */
+const struct timespec *next_wake_up(struct deadline deadline, int64_t slice_ns, struct timespec *room);
+/* Sleeps unless @word has changed. Returns 0, also without cause, or ETIMEDOUT. */
+int futex_wait(void *word, unsigned int expected, bool shared, struct deadline deadline);
+void futex_wake_all(void *word, bool shared);
+
+#endif /* POSIX_DEADLINE_H */
