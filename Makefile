@@ -41,11 +41,13 @@ Run in a QEMU guest; missing packages are installed first
   test         the selftests on each KERNEL; pick some with TESTS="mutex sem"
   test-debug   the selftests under lockdep, KASAN, UBSAN and kmemleak
   test-all     the selftests on all of Debian's kernels and debug, and with 1, 2 and 4 CPUs
+  test-posix   "ksync wrap" under the Open POSIX Test Suite, APCu, Boost and LMDB
   torture      random operations and kills: SEED, DURATION, KERNEL
   fuzz         bad calls: SEED, CALLS, KERNEL
   load-cycles  load, use and unload the module CYCLES times
   coverage     the share of the module's lines that the tests run
   bench        the benchmarks: KERNEL, ARGS; ARGS=--native needs no guest
+  bench-posix  those three programs' throughput under "ksync wrap"
 Check
   lint         style, warnings, static checks, and the direction of calls
   verify       the Spin models

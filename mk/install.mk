@@ -22,7 +22,7 @@ to = $(foreach f,$(2),$(call source,$(f)):$(1)/$(notdir $(call destination,$(f))
 
 USER_FILES := \
 	$(call to,$(BINDIR),$(B)/bin/ksync) \
-	$(call to,$(LIBDIR),$(STATIC_LIB) $(SHARED_LIB)) \
+	$(call to,$(LIBDIR),$(STATIC_LIB) $(SHARED_LIB) $(if $(HAVE_POSIX),$(POSIX_LIB))) \
 	$(call to,$(LIBDIR)/pkgconfig,$(B)/lib/ksync.pc) \
 	$(call to,$(INCLUDEDIR),$(B)/include/ksync.h) \
 	$(call to,$(INCLUDEDIR)/linux,$(B)/include/linux/ksync.h) \
@@ -93,7 +93,7 @@ deb:
 	$(Q)scripts/setup deb
 	$(Q)rm -rf $(B)/deb && mkdir -p $(B)/deb/ksync-$(VERSION)
 	$(Q)cp -r Kbuild LICENSE LICENSES Makefile README.md cli debian dkms.conf docs examples lib mk \
-		module packaging scripts $(B)/deb/ksync-$(VERSION)/
+		module packaging posix scripts $(B)/deb/ksync-$(VERSION)/
 	$(Q)cd $(B)/deb/ksync-$(VERSION) && env -u MAKEFLAGS -u MAKELEVEL -u BUILD dpkg-buildpackage -b -us -uc
 	$(Q)lintian --fail-on error $(B)/deb/*.changes
 	@ls $(B)/deb/*.deb

@@ -19,3 +19,28 @@ $(POSIX_LIB): $(call objects,posix/*.c,preload) $(STATIC_LIB) posix/libksync-pos
 posix: $(if $(HAVE_POSIX),$(POSIX_LIB))
 	@:
 cli guest-programs selftests: $(if $(HAVE_POSIX),$(POSIX_LIB))
+
+LOCKER := $(B)/selftests/posix/locker
+$(LOCKER): $(call objects,selftests/posix/locker.c)
+	$(call link,-pthread)
+selftests: $(LOCKER)
+
+OUTSIDE := selftests/posix/outside
+$(B)/$(OUTSIDE)/lmdb: $(call objects,$(OUTSIDE)/lmdb.c)
+	$(call link,-llmdb)
+$(B)/$(OUTSIDE)/boost: $(OUTSIDE)/boost.cpp
+	$(call step,CXX)
+	$(Q)$(CXX) -O2 -Wall -Wextra $(if $(WERROR),-Werror) -o $@ $< -pthread -lrt
+OUTSIDE_PROGRAMS := $(B)/$(OUTSIDE)/lmdb $(B)/$(OUTSIDE)/boost
+
+.PHONY: test-posix bench-posix
+test-posix:
+	$(call prepare,posix-test,$(TEST_PARTS) $(OUTSIDE_PROGRAMS))
+	$(Q)KSYNC_SLOW_TESTS=1 scripts/run-tests -k $(or $(KERNEL),$(DEFAULT_KERNEL)) posix
+	$(Q)suite=$$($(OUTSIDE)/fetch-suite) && \
+		$(call vm,$(DEFAULT_KERNEL),3600) --unload -- $(OUTSIDE)/run "$$suite"
+test-all: test-posix
+
+bench-posix:
+	$(call prepare,posix-test,cli $(OUTSIDE_PROGRAMS))
+	$(Q)$(call vm,$(DEFAULT_KERNEL),1200) -- bench/wrap $(ARGS)

@@ -92,6 +92,15 @@ unpack_with_dependencies() {
 	unpack_downloads "$1"
 }
 
+# unpack_source DIRECTORY PACKAGE: as its authors released it, without Debian's patches.
+unpack_source() {
+	sed -i '1{p;s/^deb /deb-src /}' "$apt_state/sources.list"
+	private apt-get -qq update --error-on=any
+	(cd "$apt_state/archives" && private apt-get -qq source --download-only "$2")
+	tar -xf "$apt_state/archives/$2"_*.orig.tar.* -C "$1" --strip-components=1 --no-same-owner
+	rm "$apt_state/archives/$2"_*
+}
+
 unpack_downloads() {
 	local root=$1 dir deb link
 

@@ -1,0 +1,201 @@
+// SPDX-License-Identifier: MIT
+/* Conditions and barriers under "ksync wrap". */
+#include "harness.h"
+#include "wrapped.h"
+
+struct mailbox {
+	pthread_mutex_t *mutex;
+	pthread_cond_t *cond;
+	int letters;
+	int unlocked_in_cleanup;
+};
+
+static long op_receive(const struct call *call)
+{
+	struct mailbox *box = call->arg;
+
+	MUST(-PTHREAD(call, mutex_lock)(box->mutex));
+	while (!box->letters)
+		MUST(-PTHREAD(call, cond_wait)(box->cond, box->mutex));
+	box->letters--;
+	return PTHREAD(call, mutex_unlock)(box->mutex);
+}
+
+static long op_send(const struct call *call)
+{
+	struct mailbox *box = call->arg;
+
+	MUST(-PTHREAD(call, mutex_lock)(box->mutex));
+	box->letters++;
+	MUST(-PTHREAD(call, cond_signal)(box->cond));
+	return PTHREAD(call, mutex_unlock)(box->mutex);
+}
+
+FIXTURE(cond) {
+	struct mailbox *box;
+};
+
+FIXTURE_SETUP(cond)
+{
+	capture_warnings();
+	self->box = shared_alloc(sizeof(*self->box));
+	self->box->mutex = new_mutex(PTHREAD_MUTEX_ERRORCHECK);
+	self->box->cond = new_cond(CLOCK_MONOTONIC);
+}
+
+FIXTURE_TEARDOWN(cond)
+{
+}
+
+/* In glibc, a later signal waits for the dead waiter to leave. */
+TEST_F(cond, a_killed_waiter_takes_nothing_with_it)
+{
+	struct actor *heir = actor_process();
+
+	for (int i = 0; i < 3; i++) {
+		struct actor *victim = actor_process();
+
+		BEGIN(victim, op_receive, self->box);
+		ASSERT_TRUE(actor_queued(victim, object_at(self->box->cond)));
+		actor_kill(victim);
+		BEGIN(heir, op_receive, self->box);
+		ASSERT_TRUE(actor_queued(heir, object_at(self->box->cond)));
+		ASSERT_EQ(0, RUN(op_send, NULL, .arg = self->box));
+		ASSERT_EQ(0, actor_result(heir));
+	}
+	EXPECT_EQ(0, pthread_cond_destroy(self->box->cond));
+	EXPECT_STREQ("", warnings());
+}
+
+TEST_F(cond, a_waiter_inherits_the_mutex_of_a_dead_signaller)
+{
+	struct actor *waiter = actor_process(), *victim = actor_process();
+
+	BEGIN(waiter, op_receive, self->box);
+	ASSERT_TRUE(actor_queued(waiter, object_at(self->box->cond)));
+	ASSERT_EQ(0, DO(victim, op_mutex_lock, self->box->mutex));
+	self->box->letters = 1;
+	actor_kill(victim);
+	EXPECT_EQ(0, actor_result(waiter));
+	EXPECT_EQ(1, count_warnings("its holder died"));
+}
+
+TEST_F(cond, times_out_on_its_own_clock_and_holds_the_mutex)
+{
+	struct timespec until = in_ms(CLOCK_MONOTONIC, 20);
+
+	EXPECT_EQ(EPERM, pthread_cond_timedwait(self->box->cond, self->box->mutex, &until));
+	ASSERT_EQ(0, pthread_mutex_lock(self->box->mutex));
+	EXPECT_EQ(ETIMEDOUT, pthread_cond_timedwait(self->box->cond, self->box->mutex, &until));
+	EXPECT_GE(now_ns(), until.tv_sec * NS_PER_S + until.tv_nsec);
+	until = in_ms(CLOCK_REALTIME, 20);
+	EXPECT_EQ(ETIMEDOUT, pthread_cond_clockwait(self->box->cond, self->box->mutex, CLOCK_REALTIME, &until));
+	EXPECT_TRUE(is_holder(object_at(self->box->mutex), gettid()));
+	EXPECT_EQ(0, pthread_mutex_unlock(self->box->mutex));
+}
+
+static void unlock_box(void *arg)
+{
+	struct mailbox *box = arg;
+
+	box->unlocked_in_cleanup = !pthread_mutex_unlock(box->mutex);
+}
+
+static void *receive_until_cancelled(void *box)
+{
+	pthread_cleanup_push(unlock_box, box);
+	RUN(op_receive, NULL, .arg = box);
+	pthread_cleanup_pop(false);
+	return NULL;
+}
+
+TEST_F(cond, a_cancelled_waiter_cleans_up_with_the_mutex)
+{
+	pthread_t thread;
+	void *result;
+
+	ASSERT_EQ(0, pthread_create(&thread, NULL, receive_until_cancelled, self->box));
+	ASSERT_TRUE(await_waiters(object_at(self->box->cond), 1));
+	ASSERT_EQ(0, pthread_cancel(thread));
+	ASSERT_EQ(0, pthread_join(thread, &result));
+	EXPECT_EQ(PTHREAD_CANCELED, result);
+	EXPECT_TRUE(self->box->unlocked_in_cleanup);
+	EXPECT_EQ(0, pthread_mutex_trylock(self->box->mutex));
+	EXPECT_STREQ("", warnings());
+}
+
+TEST_F(cond, signals_reach_and_come_from_an_unwrapped_process)
+{
+	struct actor *wrapped = actor_process(), *stranger = actor_process();
+
+	BEGIN(stranger, op_receive, self->box, UNWRAPPED);
+	ASSERT_TRUE(EVENTUALLY(sleeps_on(stranger->tid, self->box->cond, sizeof(pthread_cond_t))));
+	ASSERT_EQ(0, DO(wrapped, op_send, self->box));
+	ASSERT_EQ(0, actor_result(stranger));
+	EXPECT_EQ(1, count_warnings("an unwrapped process"));
+
+	BEGIN(wrapped, op_receive, self->box);
+	ASSERT_TRUE(actor_queued(wrapped, object_at(self->box->cond)));
+	ASSERT_EQ(0, DO(stranger, op_send, self->box, UNWRAPPED));
+	EXPECT_EQ(0, actor_result(wrapped));
+}
+
+TEST_F(cond, a_private_one_works_with_a_shared_mutex)
+{
+	static pthread_cond_t private = PTHREAD_COND_INITIALIZER;
+	struct actor *waiter = actor_thread();
+
+	self->box->cond = &private;
+	BEGIN(waiter, op_receive, self->box);
+	ASSERT_TRUE(EVENTUALLY(sleeps_on(waiter->tid, &private, sizeof(private))));
+	ASSERT_EQ(0, RUN(op_send, NULL, .arg = self->box));
+	EXPECT_EQ(0, actor_result(waiter));
+	EXPECT_EQ(0, pthread_mutex_trylock(self->box->mutex));
+}
+
+static bool pass_together(struct actor *other, pthread_barrier_t *barrier)
+{
+	int own;
+
+	BEGIN(other, op_barrier_wait, barrier);
+	own = pthread_barrier_wait(barrier);
+	return own + actor_result(other) == PTHREAD_BARRIER_SERIAL_THREAD;
+}
+
+TEST(a_barrier_breaks_until_it_is_initialized_again)
+{
+	pthread_barrier_t *barrier = init_barrier(shared_alloc(sizeof(*barrier)), 2);
+	struct actor *victim, *heir;
+
+	capture_warnings();
+	victim = actor_process();
+	heir = actor_process();
+	ASSERT_TRUE(pass_together(victim, barrier));
+	actor_kill(victim);
+	EXPECT_EQ(EOWNERDEAD, pthread_barrier_wait(barrier));
+	EXPECT_EQ(EOWNERDEAD, pthread_barrier_wait(barrier));
+	EXPECT_EQ(1, count_warnings("a party was killed"));
+
+	init_barrier(barrier, 1);
+	EXPECT_EQ(PTHREAD_BARRIER_SERIAL_THREAD, pthread_barrier_wait(barrier));
+	init_barrier(barrier, 2);
+	EXPECT_TRUE(pass_together(heir, barrier));
+	EXPECT_EQ(0, count_warnings("left to glibc"));
+}
+
+TEST(a_barrier_follows_an_unwrapped_party)
+{
+	pthread_barrier_t *barrier = init_barrier(shared_alloc(sizeof(*barrier)), 2);
+	struct actor *wrapped;
+	int own;
+
+	capture_warnings();
+	wrapped = actor_process();
+	BEGIN(wrapped, op_barrier_wait, barrier);
+	ASSERT_TRUE(actor_queued(wrapped, object_at(barrier)));
+	own = RUN(op_barrier_wait, NULL, .arg = barrier, .flags = UNWRAPPED);
+	EXPECT_EQ(PTHREAD_BARRIER_SERIAL_THREAD, own + actor_result(wrapped));
+	EXPECT_EQ(1, count_warnings("an unwrapped process"));
+}
+
+WRAPPED_TEST_MAIN(NULL)
