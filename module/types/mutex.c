@@ -39,6 +39,7 @@ int ksync_reacquire_prepare(struct ksync_reacquire *reacquire, struct ksync_hold
 	reacquire->waiter.hold = hold;
 	reacquire->waiter.what = KSYNC_WHAT_EXCLUSIVE;
 	INIT_LIST_HEAD(&reacquire->parked_link);
+	reacquire->handlers_first = false;
 	reacquire->nr_abandons = ksync_mutex(obj)->nr_abandons;
 	return ksync_wait_begin(&reacquire->blocking.wait);
 }
@@ -81,8 +82,8 @@ void ksync_reacquire_cancel(struct ksync_reacquire *reacquire)
 /*
  * Sleeps in the mutex's queue. Returns 0 once the wait has been claimed, or
  * -ERESTARTSYS if the thread has to leave the kernel: to stop, to freeze, to die, or
- * to run work that is queued for it. A signal handler is no reason to. It should find
- * the mutex held, so its signal stays blocked until we return.
+ * to run work that is queued for it. A signal handler is no reason to, unless
+ * ->handlers_first. It should find the mutex held, so its signal stays blocked until we return.
  */
 int ksync_reacquire_sleep(struct ksync_reacquire *reacquire)
 {
@@ -94,7 +95,7 @@ int ksync_reacquire_sleep(struct ksync_reacquire *reacquire)
 	while ((err = ksync_blocking_sleep(&reacquire->blocking))) {
 		sigemptyset(&handled);
 		ksync_signal_outlook(current, &handled);
-		if (sigisemptyset(&handled))
+		if (reacquire->handlers_first || sigisemptyset(&handled))
 			break;
 		sigprocmask(SIG_BLOCK, &handled, NULL);
 		blocked_any = true;

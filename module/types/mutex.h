@@ -26,6 +26,7 @@ struct ksync_mutex {
  * @waiter: its request
  * @parked_link: in the mutex's parked list, or empty
  * @nr_abandons: the mutex's count when the thread let go of it
+ * @handlers_first: a signal handler is to run at once, without the mutex
  *
  * The wait starts out parked: known to the mutex, but not in its queue. A signal,
  * a time-out or a holder's death unparks it, and then it queues like any other.
@@ -35,6 +36,7 @@ struct ksync_reacquire {
 	struct ksync_waiter waiter;
 	struct list_head parked_link;
 	u32 nr_abandons;
+	bool handlers_first;
 };
 
 static inline struct ksync_mutex *ksync_mutex(struct ksync_object *obj)

@@ -64,7 +64,7 @@ static int sleep_until_decided(struct ksync_cond_waiter *cw)
 		sigemptyset(&handled);
 		if (ksync_signal_outlook(current, &handled) & KSYNC_WILL_INTERRUPT)
 			reason = -EINTR;
-		if (sigisemptyset(&handled)) {
+		if (cw->reacquire.handlers_first || sigisemptyset(&handled)) {
 			give_up_mutex(cw);
 			return reason;
 		}
@@ -227,6 +227,7 @@ static int wait_on(struct ksync_object *cond, struct ksync_object *mutex,
 		ksync_monitor_unlock(cond, mutex);
 		return ret;
 	}
+	cw->reacquire.handlers_first = cw->signal_wait.flags & KSYNC_HANDLE_UNLOCKED;
 
 	if (!missed_its_end(ksync_cond(cond), ksync_mutex(mutex), restart)) {
 		ret = wrong_mutex ?: start_listening(cw);
@@ -258,7 +259,8 @@ int ksync_cond_wait(struct ksync_object *cond, struct ksync_args uargs)
 	ret = ksync_args_read(uargs, &args, sizeof(args));
 	if (ret)
 		return ret;
-	if (!ksync_wait_args_valid(args.flags, KSYNC_WAIT_FLAGS, args.deadline_ns))
+	if (!ksync_wait_args_valid(args.flags, KSYNC_WAIT_FLAGS | KSYNC_HANDLE_UNLOCKED,
+				   args.deadline_ns))
 		return -EINVAL;
 	ksync_wait_init(&cw.signal_wait, &signal_wait_ops, args.flags | KSYNC_UNREFUSABLE,
 			args.deadline_ns);

@@ -259,6 +259,7 @@ struct ksync_unlink_args {
 #define KSYNC_SHARED		(1U << 2) /* rwlock: to read */
 #define KSYNC_PROCESS		(1U << 3) /* the process holds, not the thread */
 #define KSYNC_NO_DETECT		(1U << 4) /* on deadlock: report it, and wait */
+#define KSYNC_HANDLE_UNLOCKED	(1U << 5) /* condition: run handlers without the mutex */
 
 /**
  * struct ksync_acquire_args - argument of KSYNC_IOC_ACQUIRE
@@ -548,7 +549,7 @@ struct ksync_role_args {
 
 /**
  * struct ksync_cond_wait_args - argument of KSYNC_IOC_COND_WAIT
- * @flags: KSYNC_TRY, KSYNC_DEADLINE
+ * @flags: KSYNC_TRY, KSYNC_DEADLINE, KSYNC_HANDLE_UNLOCKED
  * @mutex: handle of a mutex that the caller holds
  * @deadline_ns: as in struct ksync_acquire_args
  *
@@ -561,6 +562,9 @@ struct ksync_role_args {
  * whatever handlers ran meanwhile. If a broadcast, or a signal that nobody
  * heard, came before a restart, that returns 0; or EINTR, if the signal would
  * have handed the mutex over.
+ *
+ * A signal handler waits until the mutex is held again. With KSYNC_HANDLE_UNLOCKED
+ * it runs at once, as in pthread_cond_wait(3): the waiter leaves as if stopped.
  *
  * EPERM: the mutex is not held. EBADF: not a handle. EINVAL: not a mutex, or
  * others wait on this condition with another. ERANGE: retaking the mutex would
