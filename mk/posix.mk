@@ -11,7 +11,8 @@ HAVE_POSIX := $(filter x86_64-%-gnu x86_64-%-linux aarch64-%-gnu aarch64-%-linux
 POSIX_FLAGS := -shared -Wl,-soname,$(notdir $(POSIX_LIB)),--version-script=posix/libksync-posix.map \
 	       -Wl,--exclude-libs=ALL,-z,defs,-z,now,-z,nodelete
 $(B)/obj/preload/%.o: %.c mk/programs.mk mk/posix.mk | $(HEADERS)
-	$(call compile,-fPIC -fno-lto -fno-exceptions -fasynchronous-unwind-tables)
+	$(call compile,-fPIC -fno-lto -fno-exceptions -fasynchronous-unwind-tables $(TAIL_CALLS))
+$(B)/obj/preload/posix/plugins.o: TAIL_CALLS := -O2 -foptimize-sibling-calls
 $(POSIX_LIB): $(call objects,posix/*.c,preload) $(STATIC_LIB) posix/libksync-posix.map posix/.
 	$(call link,$(POSIX_FLAGS) -pthread -ldl)
 
@@ -23,7 +24,10 @@ cli guest-programs selftests: $(if $(HAVE_POSIX),$(POSIX_LIB))
 LOCKER := $(B)/selftests/posix/locker
 $(LOCKER): $(call objects,selftests/posix/locker.c)
 	$(call link,-pthread)
-selftests: $(LOCKER)
+$(LOCKER).so: $(B)/obj/shared/selftests/posix/locker.o
+	$(call link,-shared -z now -z relro -pthread)
+selftests: $(LOCKER) $(LOCKER).so
+$(B)/selftests/wrap_process_test: LDLIBS += -Wl,--enable-new-dtags,-rpath,'$$ORIGIN/posix'
 
 OUTSIDE := selftests/posix/outside
 $(B)/$(OUTSIDE)/lmdb: $(call objects,$(OUTSIDE)/lmdb.c)

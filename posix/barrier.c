@@ -45,7 +45,7 @@ static int wait_in_ksync(pthread_barrier_t *barrier, struct site site)
 		ret = open_site(&handle, site);
 		if (ret)
 			return ret;
-		ret = ksync_barrier_wait(&handle.object, next_wake_up(FOREVER, recheck_ns(), &room));
+		ret = ksync_barrier_wait(&handle.object, next_wake_up(FOREVER, recheck_ns(site), &room));
 		handle_put(&handle);
 	} while (ret == -ETIMEDOUT || ret == -EINTR || ret == -ECANCELED || ret == -EDEADLK);
 	if (ret < 0 && ret != -EOWNERDEAD)
@@ -90,17 +90,18 @@ static void forget_barrier(pthread_barrier_t *barrier)
 	if (is_wrapped(site.shared) && disband(site) == -EPROTOTYPE) {
 		/* The one that was here had another number of parties. */
 		site.parties = 0;
+		site.must_exist = true;
 		disband(site);
 	}
 }
 
 EXPORT int pthread_barrier_init(pthread_barrier_t *barrier, const pthread_barrierattr_t *attr,
-				unsigned int parties)
+				unsigned int count)
 {
 	int err;
 
 	reach();
-	err = glibc.pthread_barrier_init(barrier, attr, parties);
+	err = glibc.pthread_barrier_init(barrier, attr, count);
 	if (!err)
 		forget_barrier(barrier);
 	return err;

@@ -45,8 +45,13 @@ static void close_waiter(const struct waiter *waiter)
 
 static enum grant grant_after_wait(pthread_mutex_t *mutex, int ret)
 {
-	if (ret == -EPERM)
-		return hold(mutex_site(mutex), false, FOREVER);
+	/* After any other error the thread may or may not have ksync's lock. */
+	if (ret < 0 && ret != -EINTR && ret != -ETIMEDOUT) {
+		enum grant grant = hold(mutex_site(mutex), false, FOREVER);
+
+		if (grant != HELD_ALREADY)
+			return grant;
+	}
 	/* A wait that ends with an error does not say whether the mutex is abandoned. */
 	return ret > 0 || (ret < 0 && is_abandoned(mutex_site(mutex))) ? GRANTED_ABANDONED : GRANTED;
 }
@@ -55,25 +60,24 @@ static enum grant grant_after_wait(pthread_mutex_t *mutex, int ret)
 static void cancelled(void *argument)
 {
 	const struct waiter *waiter = argument;
-	enum grant grant = hold(mutex_site(waiter->mutex), false, FOREVER);
+	enum grant grant = grant_after_wait(waiter->mutex, -ECANCELED);
 
 	/* The wait may have used up a signal, which another waiter needs. */
 	send_signal(waiter->cond.object.fd, KSYNC_SIGNAL_CONTINUE);
 	close_waiter(waiter);
-	if (grant == HELD_ALREADY)
-		grant = grant_after_wait(waiter->mutex, -EINTR);
 	finish_lock(waiter->mutex, grant, FOREVER);
 }
 
 /* An ioctl is no cancellation point, so this one is made one as glibc does with its own. */
 static int wait_cancellably(struct waiter *waiter, const struct timespec *until)
 {
+	struct ksync_cond_wait_args args = { .mutex = waiter->lock.object.fd };
 	int ret, type;
 
+	ksync_wait_args(KSYNC_HANDLE_UNLOCKED, until, &args.flags, &args.deadline_ns);
 	pthread_cleanup_push(cancelled, waiter);
-	/* NOLINTNEXTLINE(bugprone-*) */
 	pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &type);
-	ret = ksync_cond_wait(&waiter->cond.object, &waiter->lock.object, until);
+	ret = call(waiter->cond.object.fd, KSYNC_IOC_COND_WAIT, &args);
 	pthread_setcanceltype(type, &type);
 	pthread_cleanup_pop(false);
 	return ret;
@@ -95,21 +99,22 @@ static bool wait_in_ksync(struct site site, pthread_mutex_t *mutex, struct deadl
 		handle_put(&waiter.cond);
 		return false;
 	}
-	until = next_wake_up(deadline, site.shared ? recheck_ns() : NO_SLICE, &room);
+	until = next_wake_up(deadline, recheck_ns(site), &room);
 	*result = start_unlock(mutex);
 	ret = *result ? 0 : wait_cancellably(&waiter, until);
 	close_waiter(&waiter);
 	if (*result)
 		return true;
 
-	waited = ret >= 0 || ret == -EINTR || ret == -ETIMEDOUT;
-	if (!waited && ret != -EPERM && ret != -EINVAL)
+	/* A closed descriptor, or a mutex that only glibc held, counts as a wake-up without cause. */
+	waited = ret >= 0 || ret == -EINTR || ret == -ETIMEDOUT || ret == -EBADF || ret == -ENOTTY ||
+		 ret == -EPERM;
+	if (!waited && ret != -EINVAL)
 		report_fallback(ret);
 	*result = finish_lock(mutex, grant_after_wait(mutex, ret), FOREVER);
 	if (!*result && ret == -ETIMEDOUT && has_passed(deadline))
 		*result = ETIMEDOUT;
-	/* A robust mutex that only glibc held was open meanwhile, so a signal may have been missed. */
-	return waited || *result || ret == -EPERM;
+	return waited || *result;
 }
 
 static void lend_to_glibc(pthread_mutex_t *mutex)

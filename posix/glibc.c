@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Finds the C library's functions, checks that its objects are as expected, and reads the settings. */
 
-#include <dlfcn.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,15 +12,51 @@
 struct glibc glibc;
 struct settings settings;
 
-/* A look-up must not fail: its message would be allocated, and the allocator may take a mutex. */
-static void *find(const char *name)
-{
+#define FIND(name)		(glibc.name = dlsym(RTLD_NEXT, #name))
 #ifdef __x86_64__
-	/* These have two versions, and some releases of glibc give dlsym() the older. */
-	if (strstr(name, "_cond_") && !strstr(name, "clock"))
-		return dlvsym(RTLD_NEXT, name, "GLIBC_2.3.2");
+/* These have two versions, and some releases of glibc give dlsym() the older. */
+#define FIND_LATER(name)	(glibc.name = dlvsym(RTLD_NEXT, #name, "GLIBC_2.3.2"))
+#else
+#define FIND_LATER(name)	FIND(name)
 #endif
-	return dlsym(RTLD_NEXT, name);
+
+/* No look-up may fail: its message would be allocated, and the allocator may take a mutex. */
+static void find_functions(void)
+{
+	FIND(dlopen);
+	FIND(mmap);
+	FIND(mremap);
+	FIND(munmap);
+	FIND(shmat);
+	FIND(shmdt);
+	FIND(pthread_mutex_init);
+	FIND(pthread_mutex_destroy);
+	FIND(pthread_mutex_lock);
+	FIND(pthread_mutex_trylock);
+	FIND(pthread_mutex_clocklock);
+	FIND(pthread_mutex_unlock);
+	FIND(pthread_rwlock_init);
+	FIND(pthread_rwlock_destroy);
+	FIND(pthread_rwlock_unlock);
+	FIND(pthread_rwlock_rdlock);
+	FIND(pthread_rwlock_tryrdlock);
+	FIND(pthread_rwlock_clockrdlock);
+	FIND(pthread_rwlock_wrlock);
+	FIND(pthread_rwlock_trywrlock);
+	FIND(pthread_rwlock_clockwrlock);
+	FIND_LATER(pthread_cond_init);
+	FIND_LATER(pthread_cond_destroy);
+	FIND_LATER(pthread_cond_wait);
+	FIND_LATER(pthread_cond_signal);
+	FIND_LATER(pthread_cond_broadcast);
+	FIND(pthread_cond_clockwait);
+	FIND(pthread_barrier_init);
+	FIND(pthread_barrier_destroy);
+	FIND(pthread_barrier_wait);
+#ifdef __x86_64__
+	glibc.old_cond_wait = dlvsym(RTLD_NEXT, "pthread_cond_wait", "GLIBC_2.2.5");
+	glibc.old_cond_timedwait = dlvsym(RTLD_NEXT, "pthread_cond_timedwait", "GLIBC_2.2.5");
+#endif
 }
 
 /* Updates of one glibc release have moved the flags, so the headers cannot be trusted. */
@@ -72,8 +107,6 @@ static enum reach choose_reach(void)
 	return all && !strcmp(all, "1") ? REACH_ALL : REACH_SHARED;
 }
 
-#define FIND(name) glibc.name = find(#name);
-
 /* Threads that race here store the same values. */
 __attribute__((constructor)) void set_up(void)
 {
@@ -83,11 +116,7 @@ __attribute__((constructor)) void set_up(void)
 
 	if (settings.reach)
 		return;
-	FOR_EACH_REPLACED(FIND)
-#ifdef __x86_64__
-	glibc.old_cond_wait = dlvsym(RTLD_NEXT, "pthread_cond_wait", "GLIBC_2.2.5");
-	glibc.old_cond_timedwait = dlvsym(RTLD_NEXT, "pthread_cond_timedwait", "GLIBC_2.2.5");
-#endif
+	find_functions();
 	settings.abort_on_death = on_death && !strcmp(on_death, "abort");
 	settings.multiprocessor = sched_getaffinity(0, sizeof(cpus), &cpus) || CPU_COUNT(&cpus) > 1;
 	__atomic_store_n(&settings.reach, choose_reach(), __ATOMIC_RELEASE);

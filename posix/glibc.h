@@ -3,6 +3,7 @@
 #ifndef POSIX_GLIBC_H
 #define POSIX_GLIBC_H
 
+#include <dlfcn.h>
 #include <sys/mman.h>
 #include <sys/shm.h>
 
@@ -12,26 +13,42 @@
 #error "libksync-posix knows the pthread objects of 64-bit, little-endian glibc only"
 #endif
 
-#define EXPORT __attribute__((visibility("default")))
+#define EXPORT __attribute__((__visibility__("default")))
 
 /* A preloaded library is there from the start, so it has room in static TLS. */
 #define PER_THREAD __thread __attribute__((tls_model("initial-exec")))
 
-#define FOR_EACH_REPLACED(f)									\
-	f(pthread_mutex_init) f(pthread_mutex_destroy) f(pthread_mutex_lock)			\
-	f(pthread_mutex_trylock) f(pthread_mutex_clocklock) f(pthread_mutex_unlock)		\
-	f(pthread_rwlock_init) f(pthread_rwlock_destroy) f(pthread_rwlock_unlock)		\
-	f(pthread_rwlock_rdlock) f(pthread_rwlock_tryrdlock) f(pthread_rwlock_clockrdlock)	\
-	f(pthread_rwlock_wrlock) f(pthread_rwlock_trywrlock) f(pthread_rwlock_clockwrlock)	\
-	f(pthread_cond_init) f(pthread_cond_destroy) f(pthread_cond_wait)			\
-	f(pthread_cond_clockwait) f(pthread_cond_signal) f(pthread_cond_broadcast)		\
-	f(pthread_barrier_init) f(pthread_barrier_destroy) f(pthread_barrier_wait)		\
-	f(mmap) f(mremap) f(munmap) f(shmat) f(shmdt)
-
-#define DECLARE_POINTER(name) typeof(name) *(name);
-
 struct glibc {
-	FOR_EACH_REPLACED(DECLARE_POINTER)
+	typeof(pthread_mutex_init) *pthread_mutex_init;
+	typeof(pthread_mutex_destroy) *pthread_mutex_destroy;
+	typeof(pthread_mutex_lock) *pthread_mutex_lock;
+	typeof(pthread_mutex_trylock) *pthread_mutex_trylock;
+	typeof(pthread_mutex_clocklock) *pthread_mutex_clocklock;
+	typeof(pthread_mutex_unlock) *pthread_mutex_unlock;
+	typeof(pthread_rwlock_init) *pthread_rwlock_init;
+	typeof(pthread_rwlock_destroy) *pthread_rwlock_destroy;
+	typeof(pthread_rwlock_unlock) *pthread_rwlock_unlock;
+	typeof(pthread_rwlock_rdlock) *pthread_rwlock_rdlock;
+	typeof(pthread_rwlock_tryrdlock) *pthread_rwlock_tryrdlock;
+	typeof(pthread_rwlock_clockrdlock) *pthread_rwlock_clockrdlock;
+	typeof(pthread_rwlock_wrlock) *pthread_rwlock_wrlock;
+	typeof(pthread_rwlock_trywrlock) *pthread_rwlock_trywrlock;
+	typeof(pthread_rwlock_clockwrlock) *pthread_rwlock_clockwrlock;
+	typeof(pthread_cond_init) *pthread_cond_init;
+	typeof(pthread_cond_destroy) *pthread_cond_destroy;
+	typeof(pthread_cond_wait) *pthread_cond_wait;
+	typeof(pthread_cond_clockwait) *pthread_cond_clockwait;
+	typeof(pthread_cond_signal) *pthread_cond_signal;
+	typeof(pthread_cond_broadcast) *pthread_cond_broadcast;
+	typeof(pthread_barrier_init) *pthread_barrier_init;
+	typeof(pthread_barrier_destroy) *pthread_barrier_destroy;
+	typeof(pthread_barrier_wait) *pthread_barrier_wait;
+	typeof(dlopen) *dlopen;
+	typeof(mmap) *mmap;
+	typeof(mremap) *mremap;
+	typeof(munmap) *munmap;
+	typeof(shmat) *shmat;
+	typeof(shmdt) *shmdt;
 	typeof(pthread_cond_wait) *old_cond_wait;
 	typeof(pthread_cond_timedwait) *old_cond_timedwait;
 	unsigned int cond_flags_at; /* which 32-bit word of a pthread_cond_t has COND_* */

@@ -148,7 +148,10 @@ static int adopt(int fd)
 			break;
 		syscall(SYS_close, moved);
 	}
-	syscall(SYS_close, fd);
+	if (moved < 0 && fd > STDERR_FILENO && reclaim_number(fd))
+		moved = fd;
+	else
+		syscall(SYS_close, fd);
 	if (moved < 0)
 		return -EMFILE;
 	fcntl(moved, F_SETSIG, TAG);
@@ -213,14 +216,16 @@ static int fill_slot(struct process *process, struct slot *slot, struct site sit
 
 static bool is_current(const struct slot *slot, struct site site)
 {
-	return same_site(slot->site, site) && slot->generation == generation() && is_ours(slot->fd);
+	/* A private object is found by a name, which no mapping changes. */
+	return same_site(slot->site, site) && (!site.shared || slot->generation == generation()) &&
+	       is_ours(slot->fd);
 }
 
 int handle_get(struct handle *handle, struct site site)
 {
 	struct process *process = lock_handles();
 	struct slot *slot;
-	int err = 0;
+	int fd = 0;
 
 	if (!process)
 		return -ENOMEM;
@@ -228,31 +233,36 @@ int handle_get(struct handle *handle, struct site site)
 	if (!slot || !is_current(slot, site)) {
 		if (slot)
 			retire(slot);
+		/* With every slot in use by a waiter, the descriptor is for this call alone. */
 		slot = vacate_slot();
-		err = slot ? fill_slot(process, slot, site) : -EMFILE;
+		fd = slot ? fill_slot(process, slot, site) : open_object(process, site);
 	}
-	if (!err) {
-		slot->users++;
+	if (fd >= 0) {
+		if (slot)
+			slot->users++;
 		handle->slot = slot;
 		handle->object = (struct ksync){
-			.fd = slot->fd,
+			.fd = slot ? slot->fd : fd,
 			.attr.type = site.type,
 			.may_spin = settings.multiprocessor,
 		};
 	}
 	unlock_handles(process);
-	return err;
+	return MIN(fd, 0);
 }
 
 void handle_put(const struct handle *handle)
 {
 	struct process *process = lock_handles();
 	struct slot *slot = handle->slot;
+	int fd = handle->object.fd;
 
 	if (!process)
 		return;
-	/* There is no user if a signal handler has forked since handle_get(). */
-	if (slot->users && !--slot->users && (!slot->site.address || slot >= slots + nr_slots))
+	/* A slot has no user if a signal handler has forked since handle_get(). */
+	if (!slot)
+		close_if_ours(&fd);
+	else if (slot->users && !--slot->users && (!slot->site.address || slot >= slots + nr_slots))
 		retire(slot);
 	unlock_handles(process);
 }

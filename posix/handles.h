@@ -10,7 +10,7 @@
 
 struct handle {
 	struct ksync object; /* enough of one for the library's ioctls */
-	struct slot *slot;
+	struct slot *slot; /* or NULL */
 };
 
 /* Opens or creates the object. Returns 0, NOT_SHARED or another -errno. */

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The ksync lock of a site, when its fast path fails. */
 
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "hold.h"
@@ -10,40 +11,55 @@
 /* How soon a waiter notices that CLOCK_REALTIME has been set forward. */
 #define REALTIME_SLICE_NS	NSEC_PER_SEC
 
-/* Copies the first holder that is this thread, or with @of_process any of this process. */
-static bool query_holder(int fd, bool of_process, uint64_t *object, struct ksync_party *found)
+struct holders {
+	uint64_t object;
+	struct ksync_party *parties;
+	unsigned int count;
+	size_t size;
+};
+
+/* None, if the query fails. */
+static struct holders query_holders(int fd)
 {
 	struct ksync_info info;
 	struct ksync_query_args args = { .info = user_ptr(&info) };
-	struct ksync_party *parties;
-	bool matches = false;
-	int count;
+	struct holders holders = { 0 };
+	int stored;
 
 	if (call(fd, KSYNC_IOC_QUERY, &args) || !info.nr_holders)
-		return false;
+		return holders;
 	/* Room for those that arrive meanwhile, too. */
 	args.max_parties = 2 * info.nr_holders;
-	parties = map_unforked(args.max_parties * sizeof(*parties));
-	if (!parties)
-		return false;
-	args.parties = user_ptr(parties);
-	count = call(fd, KSYNC_IOC_QUERY, &args);
-	for (int i = 0; !matches && i < count && i < (int)info.nr_holders; i++) {
-		*found = parties[i];
-		matches = of_process ? found->pid == getpid() || found->what == KSYNC_WHAT_EXCLUSIVE :
-				       found->tid == gettid();
-	}
-	*object = info.id;
-	glibc.munmap(parties, args.max_parties * sizeof(*parties));
-	return matches;
+	holders.size = args.max_parties * sizeof(*holders.parties);
+	holders.parties = map_unforked(holders.size);
+	args.parties = user_ptr(holders.parties);
+	stored = call(fd, KSYNC_IOC_QUERY, &args);
+	holders.count = stored < 0 ? 0 : MIN((unsigned int)stored, info.nr_holders);
+	holders.object = info.id;
+	return holders;
+}
+
+static void free_holders(const struct holders *holders)
+{
+	if (holders->parties)
+		glibc.munmap(holders->parties, holders->size);
+}
+
+static bool caller_holds(int fd)
+{
+	const struct holders holders = query_holders(fd);
+	bool found = false;
+
+	for (unsigned int i = 0; i < holders.count; i++)
+		found |= holders.parties[i].tid == gettid();
+	free_holders(&holders);
+	return found;
 }
 
 static enum grant wait_in_kernel(struct ksync *object, unsigned int flags, struct deadline deadline)
 {
 	int64_t slice = deadline.at && deadline.clock == CLOCK_REALTIME ? REALTIME_SLICE_NS : NO_SLICE;
-	struct ksync_party holder;
 	struct timespec room;
-	uint64_t id;
 
 	for (;;) {
 		int ret = ksync_acquire_ioctl(object, 1, NULL, flags, next_wake_up(deadline, slice, &room));
@@ -59,7 +75,7 @@ static enum grant wait_in_kernel(struct ksync *object, unsigned int flags, struc
 			 */
 			if (report_cycle(object->fd))
 				flags |= KSYNC_NO_DETECT;
-			else if (query_holder(object->fd, false, &id, &holder))
+			else if (caller_holds(object->fd))
 				return HELD_ALREADY;
 		} else if (ret != -EINTR && ret != -ETIMEDOUT) {
 			report_fallback(ret);
@@ -127,40 +143,66 @@ void repair(struct site site)
 	call_site(site, KSYNC_IOC_REPAIRED, NULL);
 }
 
-bool find_holder(struct site site, uint64_t *object, uint64_t *party)
+static struct holders holders_of(struct site site)
 {
-	KEEP_ERRNO;
-	struct ksync_party holder = { 0 };
+	struct holders holders = { 0 };
 	struct handle handle;
-	bool found;
 
-	if (open_site(&handle, site))
-		return false;
-	found = query_holder(handle.object.fd, true, object, &holder);
-	handle_put(&handle);
-	*party = holder.id;
-	return found && (site.type == KSYNC_MUTEX || holder.what == KSYNC_WHAT_SHARED);
+	if (!handle_get(&handle, site)) {
+		holders = query_holders(handle.object.fd);
+		handle_put(&handle);
+	}
+	return holders;
 }
 
-/* POSIX forbids unlocking for another thread, but glibc lets it pass, and programs rely on that. */
-void release_for(struct site site, uint64_t object, uint64_t party)
+unsigned int count_holds(struct site site, pid_t pid, pid_t tid, struct holder *found)
 {
 	KEEP_ERRNO;
-	int err = revoke_hold(object, party);
+	const struct holders holders = holders_of(site);
+	unsigned int holds = 0;
+
+	for (unsigned int i = 0; i < holders.count; i++) {
+		const struct ksync_party *party = &holders.parties[i];
+
+		if ((!pid || party->pid == pid) && (!tid || party->tid == tid)) {
+			*found = (struct holder){ holders.object, party->id };
+			holds += party->count;
+		}
+	}
+	free_holders(&holders);
+	return holds;
+}
+
+bool release_for(struct site site, struct holder holder)
+{
+	KEEP_ERRNO;
+	int err = revoke_hold(holder.object, holder.party);
 
 	if (err && err != -ESRCH && err != -ENOENT)
-		report(site, "cannot unlock it for another user's thread, which still holds it");
+		report(site, "cannot unlock it for another thread, as it is another user's; that one still holds it");
+	return !err;
 }
 
-void forget_lock(void *address)
+void release_all(struct site site)
 {
-	const struct entry *entry = entry_at(address);
+	while (!release(site))
+		;
+}
 
-	if (entry && (entry->site.type == KSYNC_MUTEX || entry->site.type == KSYNC_RWLOCK)) {
-		const struct site site = entry->site;
+void forget_lock(struct site site)
+{
+	KEEP_ERRNO;
+	struct holders holders;
 
-		while (!release(site))
-			;
+	site.must_exist = true;
+	holders = holders_of(site);
+	for (unsigned int i = 0; i < holders.count; i++) {
+		/* A release needs no privilege, and leaves no mark. */
+		if (holders.parties[i].tid != gettid())
+			revoke_hold(holders.object, holders.parties[i].id);
+		else
+			release_all(site);
 	}
-	forget_site(address);
+	free_holders(&holders);
+	forget_site(site.address);
 }

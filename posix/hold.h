@@ -26,11 +26,20 @@ int release_slowly(struct site site);
 bool is_abandoned(struct site site);
 /* Clears the abandoned mark. The caller holds the lock exclusively. */
 void repair(struct site site);
-/* Returns who holds a mutex, or any thread of this process that reads; for release_for(). */
-bool find_holder(struct site site, uint64_t *object, uint64_t *party);
-void release_for(struct site site, uint64_t object, uint64_t party);
-/* The lock is being destroyed or initialized, perhaps by its holder. */
-void forget_lock(void *address);
+/* Ends the caller's hold, however often it has read. */
+void release_all(struct site site);
+/* The lock has been initialized, so whoever held what was there holds nothing. */
+void forget_lock(struct site site);
+
+/* POSIX forbids unlocking for another thread, but glibc lets it pass, and programs rely on that. */
+struct holder {
+	uint64_t object, party;
+};
+
+/* How often the threads that match hold the lock, and one of them. An id of 0 matches any. */
+unsigned int count_holds(struct site site, pid_t pid, pid_t tid, struct holder *found);
+/* True if that has ended the hold, and so marked the lock as abandoned. */
+bool release_for(struct site site, struct holder holder);
 
 static __always_inline int refusal(struct deadline deadline)
 {

@@ -64,7 +64,7 @@ static int open_private(int device, struct site site, uint32_t incarnation)
 	char name[KSYNC_NAME_MAX + 1];
 	struct ksync_open_args args = {
 		.name = user_ptr(name),
-		.flags = KSYNC_OPEN_CREATE,
+		.flags = site.must_exist ? 0 : KSYNC_OPEN_CREATE,
 		.attr = attr_of(site),
 	};
 
@@ -76,7 +76,7 @@ int locate(int device, struct site site, uint32_t incarnation)
 {
 	struct ksync_open_address_args args = {
 		.address = user_ptr(site.address),
-		.flags = site.type == KSYNC_BARRIER && !site.parties ? 0 : KSYNC_OPEN_CREATE,
+		.flags = site.must_exist ? 0 : KSYNC_OPEN_CREATE,
 		.attr = attr_of(site),
 	};
 	int fd = site.shared ? call(device, KSYNC_IOC_OPEN_ADDRESS, &args) : -EINVAL;

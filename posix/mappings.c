@@ -5,9 +5,11 @@
  * program has passed it the address.
  */
 
+#include <dlfcn.h>
 #include <stdarg.h>
 
 #include "mappings.h"
+#include "report.h"
 #include "site.h"
 
 #define FILTER_BITS	18
@@ -15,6 +17,7 @@
 #define MOST_GRAINS	(1 << 14) /* a longer range is not worth searching */
 
 unsigned long mappings_changed;
+static bool probe_arrived;
 
 /* A Bloom filter of the grains that have had a wrapped object. */
 static uint64_t filter[(1 << FILTER_BITS) / 64];
@@ -64,8 +67,26 @@ EXPORT typeof(map) replaced_mmap64 __asm__("mmap64") __attribute__((alias("map")
 EXPORT int munmap(void *address, size_t length)
 {
 	reach();
+	if (unlikely(!length))
+		probe_arrived = true;
 	changed(address, length);
 	return glibc.munmap(address, length);
+}
+
+/* An allocator that comes earlier can replace these calls too, and go straight to the kernel. */
+static __attribute__((constructor)) void check_calls_arrive(void)
+{
+	KEEP_ERRNO;
+	typeof(munmap) *first = dlsym(RTLD_DEFAULT, "munmap");
+	Dl_info file;
+
+	/* "ksync wrap" opens the library only to find it. */
+	if (dlsym(RTLD_DEFAULT, "pthread_mutex_lock") == dlsym(RTLD_NEXT, "pthread_mutex_lock"))
+		return;
+	first(NULL, 0);
+	if (!probe_arrived && dladdr(first, &file))
+		warn("%s hides munmap() from ksync: do not map other locks at an address that had some",
+		     file.dli_fname);
 }
 
 EXPORT void *mremap(void *address, size_t old_length, size_t length, int flags, ...)

@@ -19,7 +19,8 @@ static noinline void recover(pthread_mutex_t *mutex)
 	const struct site site = mutex_site(mutex);
 
 	if (!(kind_of(mutex) & KIND_ROBUST) && is_left_locked(mutex)) {
-		report_death(site, "its holder died", "it passes on, and its data may be half changed");
+		if (mutex->__data.__count != HANDED_OFF)
+			report_death(site, "its holder died", "it passes on, and its data may be half changed");
 		clear_after_death(mutex);
 	}
 	/* The holder may also have died between its unlock and its call to wake sleepers. */
@@ -42,13 +43,31 @@ static int lock_by_glibc(pthread_mutex_t *mutex, uint64_t stamp, struct deadline
 	return err;
 }
 
+/*
+ * The caller has ksync's lock, but not the mutex. Either the memory was reused while it was locked,
+ * or another thread has unlocked it, whose revocation must not hit the new hold.
+ */
+static noinline enum grant hold_afresh(pthread_mutex_t *mutex, struct deadline deadline)
+{
+	while (__atomic_load_n(&mutex->__data.__count, __ATOMIC_RELAXED) == HANDED_OFF) {
+		if (deadline.try || await_word(mutex, deadline))
+			return REFUSED;
+	}
+	release(mutex_site(mutex));
+	return hold(mutex_site(mutex), false, deadline);
+}
+
 static __always_inline int take(pthread_mutex_t *mutex, enum grant grant, uint64_t stamp,
 				struct deadline deadline)
 {
 	int err;
 
-	/* HELD_ALREADY, though glibc's side is not: the memory was reused while the mutex was locked. */
+	/* The kernel keeps only so many marks, and none when the module is loaded again. */
+	if (unlikely(grant == GRANTED && has_wrapped_holder(mutex)) && (kind_of(mutex) & KIND_SHARED))
+		grant = GRANTED_ABANDONED;
 	if (unlikely(grant != GRANTED)) {
+		if (grant == HELD_ALREADY)
+			grant = hold_afresh(mutex, deadline);
 		if (grant == REFUSED)
 			return refusal(deadline);
 		if (grant == LEFT_TO_GLIBC)
@@ -84,6 +103,8 @@ static noinline int relock(pthread_mutex_t *mutex, uint64_t stamp, struct deadli
 		if (await_word(mutex, deadline))
 			return ETIMEDOUT;
 	}
+	/* Pairs with the release in hand_off(). */
+	__atomic_thread_fence(__ATOMIC_ACQUIRE);
 	return finish_lock(mutex, hold(mutex_site(mutex), false, deadline), deadline);
 }
 
@@ -152,13 +173,37 @@ int start_unlock(pthread_mutex_t *mutex)
 	return err;
 }
 
+/* The futex stays taken until the holder has lost ksync's lock, or it could lock again and lose that. */
+static void hand_off(pthread_mutex_t *mutex)
+{
+	const struct site site = mutex_site(mutex);
+	struct holder holder;
+	enum grant grant;
+
+	/* In a forked child, a private mutex can be locked with ksync's lock free, or a waiter's. */
+	if (!count_holds(site, 0, site.shared ? 0 : mutex->__data.__owner, &holder)) {
+		release_word(mutex);
+		return;
+	}
+	__atomic_store_n(&mutex->__data.__count, HANDED_OFF, __ATOMIC_RELAXED);
+	/* Pairs with the fence in relock(). */
+	__atomic_store_n(holder_stamp(mutex), 0, __ATOMIC_RELEASE);
+	if (!release_for(site, holder)) {
+		release_word(mutex);
+		return;
+	}
+	/* The next holder frees the futex. That is this thread, if no other wants to be. */
+	grant = hold(site, false, AT_ONCE);
+	if (grant == GRANTED_ABANDONED)
+		recover(mutex);
+	if (grant <= GRANTED_ABANDONED)
+		release(site);
+}
+
 /* By a thread other than the wrapped holder, if there is one. */
 static noinline int unlock_for_another(pthread_mutex_t *mutex, uint64_t stamp)
 {
-	const struct site site = mutex_site(mutex);
 	int type = kind_of(mutex) & KIND_TYPE;
-	uint64_t object, party;
-	bool found;
 
 	if (!is_plain(mutex))
 		return glibc.pthread_mutex_unlock(mutex);
@@ -172,10 +217,7 @@ static noinline int unlock_for_another(pthread_mutex_t *mutex, uint64_t stamp)
 		return glibc.pthread_mutex_unlock(mutex);
 	if (type == PTHREAD_MUTEX_RECURSIVE || type == PTHREAD_MUTEX_ERRORCHECK)
 		return EPERM;
-	found = find_holder(site, &object, &party);
-	release_word(mutex);
-	if (found)
-		release_for(site, object, party);
+	hand_off(mutex);
 	return 0;
 }
 
@@ -210,7 +252,7 @@ EXPORT int pthread_mutex_init(pthread_mutex_t *mutex, const pthread_mutexattr_t 
 	reach();
 	err = glibc.pthread_mutex_init(mutex, attr);
 	if (!err && mutex_is_wrapped(mutex))
-		forget_lock(mutex);
+		forget_lock(mutex_site(mutex));
 	return err;
 }
 
@@ -224,6 +266,6 @@ EXPORT int pthread_mutex_destroy(pthread_mutex_t *mutex)
 		return EBUSY;
 	err = glibc.pthread_mutex_destroy(mutex);
 	if (!err)
-		forget_lock(mutex);
+		forget_site(mutex);
 	return err;
 }

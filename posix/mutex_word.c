@@ -57,7 +57,9 @@ void clear_after_death(pthread_mutex_t *mutex)
 {
 	int lock = kind_of(mutex) & KIND_PROTECT ? mutex->__data.__lock & CEILING_MASK : 0;
 
-	*ousted_stamp(mutex) = *holder_stamp(mutex);
+	if (*holder_stamp(mutex))
+		*ousted_stamp(mutex) = *holder_stamp(mutex);
+	set_holder(mutex, 0);
 	if (!is_plain(mutex) && mutex->__data.__nusers)
 		mutex->__data.__nusers--;
 	mutex->__data.__owner = 0;

@@ -27,6 +27,8 @@
 #define CONTENDED	2
 /* Of __count, whose other bits are the depth. */
 #define WRAPPED		0x80000000U
+/* A depth of 0: another thread has unlocked it, and is taking ksync's lock from its holder. */
+#define HANDED_OFF	WRAPPED
 
 typedef uint64_t __attribute__((may_alias)) aliased_u64;
 

@@ -2,6 +2,7 @@
 /* pthread rwlocks. */
 
 #include <sched.h>
+#include <unistd.h>
 
 #include "hold.h"
 #include "report.h"
@@ -13,6 +14,16 @@ static bool some_reads_unwrapped;
 static __always_inline bool rwlock_is_wrapped(const pthread_rwlock_t *rwlock)
 {
 	return is_wrapped(rwlock->__data.__shared);
+}
+
+static __always_inline enum grant hold_rwlock(pthread_rwlock_t *rwlock, bool to_read, struct deadline deadline)
+{
+	enum grant grant = hold(rwlock_site(rwlock), to_read, deadline);
+
+	/* The kernel keeps only so many marks, and none when the module is loaded again. */
+	if (unlikely(grant == GRANTED && (state_of(rwlock) & WRAPPED_WRITER)) && rwlock->__data.__shared)
+		return GRANTED_ABANDONED;
+	return grant;
 }
 
 /* The caller holds the ksync lock exclusively, so the wrapped threads that glibc counts are dead. */
@@ -59,14 +70,14 @@ static enum grant recover_as_reader(pthread_rwlock_t *rwlock, enum grant grant, 
 	while (grant == GRANTED_ABANDONED && (state_of(rwlock) & WRAPPED_WRITER)) {
 		release(site);
 		/* Only a try: another reader may repair it first, and then read for ever. */
-		grant = hold(site, false, AT_ONCE);
+		grant = hold_rwlock(rwlock, false, AT_ONCE);
 		if (grant <= GRANTED_ABANDONED) {
 			recover(rwlock, grant);
 			release(site);
 		} else {
 			sched_yield();
 		}
-		grant = hold(site, true, deadline);
+		grant = hold_rwlock(rwlock, true, deadline);
 	}
 	return grant;
 }
@@ -76,7 +87,7 @@ static noinline enum grant after_surprise(pthread_rwlock_t *rwlock, bool to_read
 {
 	if (grant == HELD_ALREADY && !(state_of(rwlock) & (WRAPPED_WRITER | WRAPPED_READERS))) {
 		/* The memory was reused while the caller held the lock that was there. */
-		forget_lock(rwlock);
+		release_all(rwlock_site(rwlock));
 		grant = hold(rwlock_site(rwlock), to_read, deadline);
 	}
 	return to_read ? recover_as_reader(rwlock, grant, deadline) : grant;
@@ -89,7 +100,7 @@ static __always_inline int lock(pthread_rwlock_t *rwlock, bool to_read, struct d
 
 	if (!rwlock_is_wrapped(rwlock) || !deadline_is_valid(deadline))
 		return glibc_rwlock(rwlock, to_read, deadline);
-	grant = hold(rwlock_site(rwlock), to_read, deadline);
+	grant = hold_rwlock(rwlock, to_read, deadline);
 	if (unlikely(grant != GRANTED)) {
 		grant = after_surprise(rwlock, to_read, grant, deadline);
 		if (grant == REFUSED)
@@ -156,11 +167,17 @@ EXPORT int pthread_rwlock_clockwrlock(pthread_rwlock_t *rwlock, clockid_t clock,
 
 static noinline void unlock_for_reader(struct site site)
 {
-	uint64_t object, party;
+	struct holder holder;
+	unsigned int holds;
 
-	if (!__atomic_load_n(&some_reads_unwrapped, __ATOMIC_RELAXED) &&
-	    find_holder(site, &object, &party))
-		release_for(site, object, party);
+	if (__atomic_load_n(&some_reads_unwrapped, __ATOMIC_RELAXED))
+		return;
+	/* In a forked child, a private lock can be read with no holder in ksync. */
+	holds = count_holds(site, getpid(), 0, &holder);
+	if (holds == 1)
+		release_for(site, holder);
+	else if (holds || site.shared)
+		report(site, "unlocked for an unknown reader; writers wait until that thread exits");
 }
 
 EXPORT int pthread_rwlock_unlock(pthread_rwlock_t *rwlock)
@@ -177,9 +194,9 @@ EXPORT int pthread_rwlock_unlock(pthread_rwlock_t *rwlock)
 			return EPERM;
 		end_write(rwlock, false);
 	} else if (unlikely(!end_read(rwlock))) {
-		if (!(state & (READERS | WRITER)))
-			return EPERM;
-		glibc.pthread_rwlock_unlock(rwlock);
+		/* glibc would count below zero for a lock that nobody holds. */
+		if (state & (READERS | WRITER))
+			glibc.pthread_rwlock_unlock(rwlock);
 		release(site);
 		return 0;
 	}
@@ -195,13 +212,13 @@ EXPORT int pthread_rwlock_init(pthread_rwlock_t *rwlock, const pthread_rwlockatt
 	reach();
 	err = glibc.pthread_rwlock_init(rwlock, attr);
 	if (!err && rwlock_is_wrapped(rwlock))
-		forget_lock(rwlock);
+		forget_lock(rwlock_site(rwlock));
 	return err;
 }
 
 EXPORT int pthread_rwlock_destroy(pthread_rwlock_t *rwlock)
 {
 	if (rwlock_is_wrapped(rwlock))
-		forget_lock(rwlock);
+		forget_site(rwlock);
 	return glibc.pthread_rwlock_destroy(rwlock);
 }

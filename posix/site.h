@@ -7,10 +7,11 @@
 
 struct site {
 	void *address;
-	uint16_t type; /* KSYNC_MUTEX and so on */
+	uint8_t type; /* KSYNC_MUTEX and so on */
+	bool must_exist; /* a request, and no part of its identity: create no object */
 	bool shared; /* initialized as process-shared */
 	bool inherits; /* a mutex with priority inheritance */
-	uint32_t parties; /* of a barrier; 0 matches any that exists */
+	uint32_t parties; /* of a barrier; 0 matches any */
 };
 
 static __always_inline bool same_site(struct site a, struct site b)

@@ -4,6 +4,8 @@
 #include "report.h"
 #include "strangers.h"
 
+/* In private memory, the only strangers are calls that were left to glibc. */
+#define PRIVATE_NS	(10LL * NSEC_PER_SEC)
 #define ALONE_NS	NSEC_PER_SEC
 #define IN_COMPANY_NS	(NSEC_PER_SEC / 500)
 #define MEMORY_SECONDS	60
@@ -24,9 +26,11 @@ void note_stranger(struct site site)
 		report(site, "an unwrapped process uses it too; it still works, but would not survive that one's death");
 }
 
-int64_t recheck_ns(void)
+int64_t recheck_ns(struct site site)
 {
 	time_t until = __atomic_load_n(&forget_at, __ATOMIC_RELAXED);
 
+	if (!site.shared)
+		return PRIVATE_NS;
 	return until && seconds() < until ? IN_COMPANY_NS : ALONE_NS;
 }

@@ -10,7 +10,7 @@
 #include "site.h"
 
 void note_stranger(struct site site);
-/* How long a waiter at a shared condition or barrier may sleep. */
-int64_t recheck_ns(void);
+/* How long a waiter at a condition or barrier may sleep. */
+int64_t recheck_ns(struct site site);
 
 #endif /* POSIX_STRANGERS_H */

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The loader ignores LD_PRELOAD in silence, so this looks at a program as the kernel would. */
+#include <elf.h>
 #include <limits.h>
-#include <link.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
@@ -13,15 +13,18 @@
 /* How many scripts may name each other as interpreters, as in the kernel. */
 #define MAX_SCRIPTS 5
 
-extern const ElfW(Ehdr) __ehdr_start;
+#ifdef __aarch64__
+#define OWN_MACHINE EM_AARCH64
+#else
+#define OWN_MACHINE EM_X86_64
+#endif
 
-static const char *check_elf(int fd, const ElfW(Ehdr) * header)
+static const char *check_elf(int fd, const Elf64_Ehdr *header)
 {
 	char loader[PATH_MAX] = "";
-	ElfW(Phdr) segment;
+	Elf64_Phdr segment;
 
-	if (header->e_ident[EI_CLASS] != __ehdr_start.e_ident[EI_CLASS] ||
-	    header->e_machine != __ehdr_start.e_machine)
+	if (header->e_ident[EI_CLASS] != ELFCLASS64 || header->e_machine != OWN_MACHINE)
 		return "is for another architecture than the library";
 	for (size_t i = 0; i < header->e_phnum; i++) {
 		if (pread(fd, &segment, sizeof(segment), header->e_phoff + i * sizeof(segment)) !=
@@ -52,7 +55,7 @@ const char *why_not_preloadable(const char *path)
 {
 	const char *subject = "it", *obstacle;
 	union {
-		ElfW(Ehdr) elf;
+		Elf64_Ehdr elf;
 		char line[256];
 	} head;
 

@@ -41,6 +41,16 @@ static const char *find_library(void)
 	return path;
 }
 
+/* Ours comes first, so that no allocator hides mmap() from it; but a sanitizer insists on that place. */
+static const char *preload_list(const char *library)
+{
+	const char *others = getenv("LD_PRELOAD");
+
+	if (others && (strstr(others, "san.so") || strstr(others, "libclang_rt.")))
+		return joined(others, ":", library);
+	return joined(library, ":", others ? others : "");
+}
+
 static void check_module(void)
 {
 	struct ksync_version version;
@@ -59,7 +69,6 @@ static int wrap_main(int argc, char **argv)
 		{ "on-death", required_argument, NULL, OPTION_ON_DEATH },
 		{ 0 },
 	};
-	const char *preloaded = getenv("LD_PRELOAD");
 	const char *on_death = "warn", *program, *obstacle;
 	bool all = false;
 	int option;
@@ -80,8 +89,7 @@ static int wrap_main(int argc, char **argv)
 	obstacle = program ? why_not_preloadable(program) : NULL;
 	if (obstacle)
 		errx(EX_DATAERR, "cannot wrap %s: %s", quoted(argv[optind]), obstacle);
-	/* Last, since a sanitizer's runtime must come first. */
-	if (setenv("LD_PRELOAD", joined(preloaded ? preloaded : "", ":", find_library()), 1) ||
+	if (setenv("LD_PRELOAD", preload_list(find_library()), 1) ||
 	    setenv("KSYNC_WRAP_ALL", all ? "1" : "0", 1) || setenv("KSYNC_WRAP_ON_DEATH", on_death, 1))
 		err(EX_OSERR, "cannot set the environment");
 	execvp(argv[optind], argv + optind);

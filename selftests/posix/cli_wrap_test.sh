@@ -44,7 +44,7 @@ test_bad_command_lines_are_refused() {
 
 test_another_preload_stays() {
 	LD_PRELOAD=libm.so.6 ok ksync wrap printenv LD_PRELOAD
-	like "$out" $'libm.so.6:/*/libksync-posix.so\n'
+	like "$out" $'/*/libksync-posix.so:libm.so.6\n'
 }
 
 run_tests "$@"

@@ -73,6 +73,20 @@ TEST_F(lock, outlives_its_only_user)
 	EXPECT_EQ(1, count_warnings(variant->warning));
 }
 
+/* As after a restart of the machine, the kernel knows nothing of the copy. */
+TEST_F(lock, needs_no_mark_from_the_kernel)
+{
+	struct actor *holder = actor_process();
+	void *copy = shared_alloc(self->size);
+
+	if (variant->protocol)
+		SKIP(return, "glibc's side does not say that its holder is wrapped");
+	ASSERT_EQ(0, DO(holder, self->take, self->lock));
+	memcpy(copy, self->lock, self->size);
+	EXPECT_EQ(0, RUN(self->exclude, NULL, .arg = copy, .flags = KSYNC_TRY));
+	EXPECT_EQ(1, count_warnings(variant->warning));
+}
+
 TEST_F(lock, excludes_an_unwrapped_process_both_ways)
 {
 	struct actor *wrapped = actor_process(), *stranger = actor_process();
@@ -252,6 +266,33 @@ TEST(another_thread_may_unlock_as_in_glibc)
 	EXPECT_STREQ("", warnings());
 }
 
+static long op_take_turns(const struct call *call)
+{
+	for (unsigned int i = 0; i < call->n; i++)
+		MUST(-pthread_mutex_lock(call->arg));
+	return 0;
+}
+
+/* One thread only locks and another only unlocks, so each unlock races with a relock. */
+TEST(a_mutex_serves_as_a_semaphore)
+{
+	pthread_mutex_t *mutex = new_mutex(PTHREAD_MUTEX_NORMAL);
+	const unsigned int turns = 200 / slowdown();
+	struct actor *taker;
+
+	capture_warnings();
+	taker = actor_thread();
+	START(taker, op_take_turns, NULL, turns, .arg = mutex);
+	for (unsigned int i = 1; i < turns; i++) {
+		ASSERT_TRUE(EVENTUALLY(sleeps_on(taker->tid, mutex, sizeof(*mutex)) && mutex->__data.__lock == 2));
+		ASSERT_TRUE(is_holder(object_at(mutex), taker->tid));
+		ASSERT_EQ(0, pthread_mutex_unlock(mutex));
+	}
+	ASSERT_EQ(0, actor_result(taker));
+	EXPECT_EQ(EBUSY, pthread_mutex_trylock(mutex));
+	EXPECT_EQ(0, count_warnings("died"));
+}
+
 TEST(a_revoked_holder_cannot_unlock_its_heir)
 {
 	pthread_mutex_t *mutex = new_mutex(PTHREAD_MUTEX_NORMAL);
@@ -276,6 +317,8 @@ TEST(initializing_again_frees_it)
 	init_mutex(mutex, PTHREAD_MUTEX_RECURSIVE, PTHREAD_MUTEX_STALLED, NO_PROTOCOL);
 	EXPECT_EQ(0, DO(other, op_mutex_lock, mutex, KSYNC_TRY));
 	EXPECT_EQ(0, DO(other, op_mutex_lock, mutex, KSYNC_TRY));
+	init_mutex(mutex, PTHREAD_MUTEX_NORMAL, PTHREAD_MUTEX_STALLED, NO_PROTOCOL);
+	EXPECT_EQ(0, pthread_mutex_trylock(mutex));
 }
 
 WRAPPED_TEST_MAIN(NULL)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* "ksync wrap --all" among what processes do: fork, exec, remap memory, and use up or close descriptors. */
+#include <dlfcn.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 
@@ -158,6 +159,31 @@ TEST(an_exec_passes_the_lock_on)
 	actor_exec(holder);
 	EXPECT_EQ(0, pthread_mutex_lock(mutex));
 	EXPECT_EQ(1, count_warnings("its holder died"));
+}
+
+TEST(a_plugin_is_wrapped_even_if_it_binds_deeply)
+{
+	void *plugin = dlopen(format("%s/selftests/posix/locker.so", getenv("KSYNC_BUILD")),
+			      RTLD_LAZY | RTLD_DEEPBIND);
+	char *file = format("/dev/shm/locker.%d", getpid());
+	int (*locker)(int argc, char **argv);
+	pid_t victim;
+
+	ASSERT_NE(NULL, plugin);
+	locker = dlsym(plugin, "main");
+	capture_warnings();
+	victim = fork_bound();
+	if (!victim)
+		_exit(locker(3, (char *[]){ "", file, "die" }));
+	ASSERT_EQ(128 + SIGKILL, reap(victim));
+	EXPECT_EQ(0, locker(3, (char *[]){ "", file, "pass" }));
+	EXPECT_EQ(1, count_warnings("its holder died"));
+	unlink(file);
+}
+
+TEST(a_plugin_is_still_found_by_the_programs_own_runpath)
+{
+	EXPECT_NE(NULL, dlopen("locker.so", RTLD_NOW));
 }
 
 static int count_deadlocked(const struct ksync_info *info, const struct ksync_party *parties, void *count)

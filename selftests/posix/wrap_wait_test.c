@@ -94,6 +94,26 @@ TEST_F(cond, times_out_on_its_own_clock_and_holds_the_mutex)
 	EXPECT_EQ(0, pthread_mutex_unlock(self->box->mutex));
 }
 
+TEST_F(cond, a_handler_runs_at_once_and_without_the_mutex)
+{
+	struct actor *waiter = actor_process();
+
+	BEGIN(waiter, op_receive, self->box);
+	ASSERT_TRUE(actor_queued(waiter, object_at(self->box->cond)));
+	ASSERT_EQ(0, pthread_mutex_lock(self->box->mutex));
+	actor_signal(waiter, SIG_RESTART);
+	ASSERT_TRUE(EVENTUALLY(waiter->signals == 1));
+	/* Now it waits for the mutex, with its signal in hand. */
+	self->box->letters = 1;
+	ASSERT_EQ(0, pthread_cond_signal(self->box->cond));
+	ASSERT_TRUE(actor_queued(waiter, object_at(self->box->mutex)));
+	actor_signal(waiter, SIG_INTERRUPT);
+	ASSERT_TRUE(EVENTUALLY(waiter->signals == 2));
+	ASSERT_EQ(0, pthread_mutex_unlock(self->box->mutex));
+	EXPECT_EQ(0, actor_result(waiter));
+	EXPECT_STREQ("", warnings());
+}
+
 static void unlock_box(void *arg)
 {
 	struct mailbox *box = arg;

@@ -110,11 +110,13 @@ pthread_barrier_t *init_barrier(void *memory, unsigned int parties)
 struct ksync *object_at(void *address)
 {
 	const struct ksync_open_address_args args = { .address = ptr_to_u64(address) };
+	struct backoff backoff = { 0 };
 	struct ksync *obj;
 	int fd;
 
-	if (!EVENTUALLY((fd = raw_ioctl(device_fd(), KSYNC_IOC_OPEN_ADDRESS, &args)) >= 0))
-		die("no object at %p", address);
+	do {
+		fd = raw_ioctl(device_fd(), KSYNC_IOC_OPEN_ADDRESS, &args);
+	} while (fd < 0 && keep_waiting(&backoff));
 	MUST(ksync_from_fd(&obj, fd));
 	return obj;
 }

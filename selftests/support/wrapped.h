@@ -53,7 +53,8 @@ void *glibc_function(const char *name);
 	((call)->flags & UNWRAPPED ? (typeof(pthread_##name) *)glibc_function("pthread_" #name) : pthread_##name)
 
 /* ASK(actor, ON(op_rdlock, rwlock)); flags may follow. */
-#define ON(op, object, ...)	op, NULL, .arg = (object), .flags = 0 __VA_OPT__(| __VA_ARGS__)
+#define FLAGS_OR_0(zero, flags, ...) (flags)
+#define ON(op, object, ...)	op, NULL, .arg = (object), .flags = FLAGS_OR_0(0, ##__VA_ARGS__, 0)
 #define DO(actor, ...)		ASK(actor, ON(__VA_ARGS__))
 #define BEGIN(actor, ...)	START(actor, ON(__VA_ARGS__))
 

@@ -16,7 +16,7 @@
 
 #define WRITERS 4
 
-static char directory[] = "/dev/shm/lmdbXXXXXX";
+static char *directory;
 
 static void check(int error)
 {
@@ -81,7 +81,8 @@ int main(int argc, char **argv)
 	MDB_env *env;
 	long total;
 
-	if (!mkdtemp(directory))
+	directory = strdup("/dev/shm/lmdbXXXXXX");
+	if (!directory || !mkdtemp(directory))
 		err(1, "mkdtemp");
 	env = open_database();
 	for (int i = 0; i < WRITERS; i++)
