@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Messages on loan: their order, their room, their return, and waiting for them all. */
 #include <poll.h>
+#include <sys/mman.h>
 
 #include "harness.h"
 #include "loan.h"
@@ -325,6 +326,31 @@ TEST_F(loan, pollers_hear_when_a_loan_ends)
 		ASSERT_EQ(0, RUN(ends[i].end, buf));
 		EXPECT_EQ(ends[i].event, actor_result(poller));
 	}
+}
+
+static long op_get_into(const struct call *call)
+{
+	return get_bytes(call, call->arg, sizeof(unsigned int));
+}
+
+/* A get whose memory goes bad returns its message, even if a put has taken the room since. */
+TEST_F(loan, from_an_overfull_buffer_costs_no_message)
+{
+	struct actor *consumer = actor_thread(), *producer = actor_thread();
+	void *page = shared_alloc(getpagesize());
+	struct ksync *buf = buffer_with(1, 0);
+
+	ASSERT_EQ(0, RUN(op_reserve, buf, .n = 1));
+	ASSERT_TRUE(BLOCKS(consumer, op_get_into, buf, .arg = page));
+	ASSERT_TRUE(BLOCKS(producer, op_put, buf, .n = 2));
+	MUST(mprotect(page, getpagesize(), PROT_READ));
+	ASSERT_EQ(0, RUN(op_commit, buf));
+	ASSERT_EQ(-EFAULT, actor_result(consumer));
+	ASSERT_EQ(0, actor_result(producer));
+
+	ASSERT_EQ(1, RUN(op_borrow, buf, TRY));
+	EXPECT_EQ(-EAGAIN, RUN(op_put, buf, .n = 3, TRY));
+	EXPECT_EQ(2, RUN(op_get, buf, TRY));
 }
 
 TEST_F(loan, misuse_changes_nothing)

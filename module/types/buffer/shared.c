@@ -159,6 +159,16 @@ static bool poller_waits(struct ksync_buffer *buffer)
 	       (buffer->polled & ~ksync_buffer_events(buffer) & (KSYNC_READABLE | KSYNC_WRITABLE));
 }
 
+/*
+ * A get that could not deliver its message returns it even to a full buffer. The page has
+ * no way to say that, and the next seizure would drop the excess as garbage.
+ */
+static bool overfull(const struct ksync_buffer *buffer)
+{
+	return ksync_ring_count(&buffer->ring) + ksync_buffer_nr_loans(buffer) >
+	       buffer->obj.attr.capacity;
+}
+
 static void write_side(struct ksync_buffer *buffer, unsigned int side, u32 limit)
 {
 	const struct ksync_buffer_side *own = &buffer->sides[side];
@@ -183,7 +193,7 @@ bool ksync_buffer_publish(struct ksync_object *obj)
 	struct ksync_buffer *buffer = ksync_buffer(obj);
 	struct ksync_ring_page *page = ksync_buffer_page(buffer);
 	const struct ksync_cursor *cursors = buffer->ring.sides;
-	bool expressible = !buffer->ring.nr_returned;
+	bool expressible = !buffer->ring.nr_returned && !overfull(buffer);
 	unsigned int side;
 
 	for_each_side(side) {
