@@ -156,6 +156,8 @@ struct ksync_type_ops {
 	const struct ksync_ioctl *ioctls;
 	/* No lock. As in struct file_operations. */
 	__poll_t (*poll)(struct ksync_object *obj, struct file *file, poll_table *table);
+	/* No lock. The calling task is exiting with a handle open; waitpid() has yet to return. */
+	void (*exiting)(struct ksync_object *obj);
 
 	/* Describing it */
 

@@ -105,6 +105,15 @@ static __poll_t handle_poll(struct file *file, poll_table *table)
 	return obj->ops->poll ? obj->ops->poll(obj, file, table) : EPOLLERR;
 }
 
+static int handle_flush(struct file *file, fl_owner_t id)
+{
+	struct ksync_object *obj = file->private_data;
+
+	if (obj->ops->exiting && (current->flags & PF_EXITING))
+		obj->ops->exiting(obj);
+	return 0;
+}
+
 static int handle_release(struct inode *inode, struct file *file)
 {
 	ksync_object_close(file->private_data);
@@ -117,6 +126,7 @@ const struct file_operations ksync_handle_fops = {
 	.compat_ioctl = compat_ptr_ioctl,
 	.mmap = handle_mmap,
 	.poll = handle_poll,
+	.flush = handle_flush,
 	.release = handle_release,
 };
 

@@ -3,10 +3,12 @@
 #include <poll.h>
 #include <sys/mman.h>
 
+#include "cpu.h"
 #include "harness.h"
 #include "loan.h"
 
 #define TRY .flags = KSYNC_TRY
+#define NR_DECOYS 300
 
 FIXTURE_BY_ROUTE(loan);
 
@@ -147,6 +149,33 @@ TEST_F(loan, try_after_a_death_does_not_wait_for_the_reaper)
 		ASSERT_EQ(1, ASK(worker, op_borrow, buf, TRY));
 		actor_kill(worker);
 	}
+	EXPECT_EQ(1, RUN(op_get, buf, TRY));
+}
+
+static long op_acquire_each(const struct call *call)
+{
+	struct ksync **locks = call->arg;
+
+	for (unsigned int i = 0; i < call->n; i++)
+		MUST(RUN(op_acquire, locks[i]));
+	return 0;
+}
+
+/* The reaper comes to a thread's oldest holds last, and the locks keep it busy until then. */
+TEST_F(loan, no_later_message_passes_a_dead_borrowers)
+{
+	struct ksync *buf = buffer_with(2, 2), *locks[NR_DECOYS];
+	struct actor *worker;
+
+	for (size_t i = 0; i < NR_DECOYS; i++)
+		locks[i] = NEW_OBJECT(KSYNC_MUTEX, .flags = KSYNC_ISOLATED);
+	pin_to_one_cpu();
+	worker = actor_process();
+	ASSERT_EQ(1, ASK(worker, op_borrow, buf));
+	ASSERT_EQ(0, ASK(worker, op_acquire_each, NULL, .n = NR_DECOYS, .arg = locks));
+	become_real_time(0, 1);
+	become_real_time(worker->tid, 1);
+	actor_kill(worker);
 	EXPECT_EQ(1, RUN(op_get, buf, TRY));
 }
 

@@ -53,6 +53,17 @@ static __poll_t buffer_poll(struct ksync_object *obj, struct file *file, poll_ta
 	return events;
 }
 
+/*
+ * A dead holder makes a lock's fast path fail, but not a buffer's. So a process ends its
+ * own loans and role, or one who has seen it die could get ahead of the reaper.
+ */
+static void buffer_exiting(struct ksync_object *obj)
+{
+	ksync_object_lock(obj);
+	ksync_buffer_catch_up(ksync_buffer(obj));
+	ksync_object_unlock(obj);
+}
+
 static int shutdown_ioctl(struct ksync_object *obj, struct ksync_args args)
 {
 	ksync_object_lock(obj);
@@ -200,6 +211,7 @@ const struct ksync_type_ops ksync_buffer_ops = {
 	.mmap_layout = buffer_mmap_layout,
 	.ioctls = buffer_ioctls,
 	.poll = buffer_poll,
+	.exiting = buffer_exiting,
 	.describe = buffer_describe,
 	.show_attr = buffer_show_attr,
 	.show_state = buffer_show_state,
