@@ -190,8 +190,20 @@ static noinline void signal_in_kernel(struct site site, unsigned int how)
 	handle_put(&handle);
 }
 
+static __always_inline bool has_waiters(const struct attachment *att)
+{
+	return load_word(&att->page->state.word) & KSYNC_WORD_SLOW;
+}
+
+static __always_inline bool nobody_waits(pthread_cond_t *cond)
+{
+	const struct attachment *att = quick_attachment(cond, KSYNC_COND);
+
+	return att && !has_waiters(att) && (flags_of(cond) & (COND_WAITERS | COND_SHARED)) == COND_SHARED;
+}
+
 /* glibc's waiters come first: once a waiter runs, it may destroy the condition. */
-static __always_inline int wake(pthread_cond_t *cond, unsigned int how)
+static noinline int wake(pthread_cond_t *cond, unsigned int how)
 {
 	const struct site site = cond_site(cond);
 	const struct entry *entry;
@@ -204,20 +216,19 @@ static __always_inline int wake(pthread_cond_t *cond, unsigned int how)
 	if (!is_wrapped(site.shared))
 		return err;
 	entry = find_entry(site);
-	if (!entry || entry->att.path != PATH_COND ||
-	    (load_word(&entry->att.page->state.word) & KSYNC_WORD_SLOW))
+	if (!entry || !entry->att.path || has_waiters(&entry->att))
 		signal_in_kernel(site, how);
 	return err;
 }
 
 EXPORT int pthread_cond_signal(pthread_cond_t *cond)
 {
-	return wake(cond, KSYNC_SIGNAL_CONTINUE);
+	return nobody_waits(cond) ? 0 : wake(cond, KSYNC_SIGNAL_CONTINUE);
 }
 
 EXPORT int pthread_cond_broadcast(pthread_cond_t *cond)
 {
-	return wake(cond, KSYNC_SIGNAL_BROADCAST);
+	return nobody_waits(cond) ? 0 : wake(cond, KSYNC_SIGNAL_BROADCAST);
 }
 
 EXPORT int pthread_cond_destroy(pthread_cond_t *cond)

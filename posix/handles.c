@@ -217,6 +217,7 @@ static int fill_slot(struct process *process, struct slot *slot, struct site sit
 static bool is_current(const struct slot *slot, struct site site)
 {
 	/* A private object is found by a name, which no mapping changes. */
+	site.must_exist = slot->site.must_exist;
 	return same_site(slot->site, site) && (!site.shared || slot->generation == generation()) &&
 	       is_ours(slot->fd);
 }

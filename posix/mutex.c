@@ -108,7 +108,7 @@ static noinline int relock(pthread_mutex_t *mutex, uint64_t stamp, struct deadli
 	return finish_lock(mutex, hold(mutex_site(mutex), false, deadline), deadline);
 }
 
-static __always_inline int lock(pthread_mutex_t *mutex, struct deadline deadline)
+static noinline int lock(pthread_mutex_t *mutex, struct deadline deadline)
 {
 	uint64_t stamp;
 
@@ -124,9 +124,30 @@ static __always_inline int lock(pthread_mutex_t *mutex, struct deadline deadline
 	return take(mutex, hold(mutex_site(mutex), false, deadline), stamp, deadline);
 }
 
+static __always_inline const struct attachment *attachment_if_plain(pthread_mutex_t *mutex)
+{
+	return (kind_of(mutex) & ~KIND_TYPE) == KIND_SHARED ? quick_attachment(mutex, KSYNC_MUTEX) : NULL;
+}
+
+/* Most mutexes of most programs are private, and should cost next to nothing extra. */
+static __always_inline bool is_glibcs(const pthread_mutex_t *mutex)
+{
+	return !(kind_of(mutex) & KIND_SHARED) &&
+	       __atomic_load_n(&settings.reach, __ATOMIC_ACQUIRE) == REACH_SHARED;
+}
+
 EXPORT int pthread_mutex_lock(pthread_mutex_t *mutex)
 {
-	return lock(mutex, FOREVER);
+	const struct attachment *att = attachment_if_plain(mutex);
+
+	if (unlikely(!att))
+		return is_glibcs(mutex) ? glibc.pthread_mutex_lock(mutex) : lock(mutex, FOREVER);
+	if (unlikely(__atomic_load_n(word_of(mutex), __ATOMIC_RELAXED) || !fast_lock(att)))
+		return lock(mutex, FOREVER);
+	if (unlikely(acquired(att) || !try_word(mutex)))
+		return finish_lock(mutex, acquired(att), FOREVER);
+	sign_word(mutex, current->stamp);
+	return 0;
 }
 
 EXPORT int pthread_mutex_trylock(pthread_mutex_t *mutex)
@@ -221,7 +242,7 @@ static noinline int unlock_for_another(pthread_mutex_t *mutex, uint64_t stamp)
 	return 0;
 }
 
-EXPORT int pthread_mutex_unlock(pthread_mutex_t *mutex)
+static noinline int unlock(pthread_mutex_t *mutex)
 {
 	struct site site;
 	uint64_t stamp;
@@ -243,6 +264,29 @@ EXPORT int pthread_mutex_unlock(pthread_mutex_t *mutex)
 	if (likely(!err))
 		release(site);
 	return err;
+}
+
+static noinline int finish_unlock(pthread_mutex_t *mutex, bool has_sleepers)
+{
+	const struct site site = { .address = mutex, .type = KSYNC_MUTEX, .shared = true };
+
+	if (has_sleepers)
+		futex_wake_all(mutex, true);
+	release(site);
+	return 0;
+}
+
+EXPORT int pthread_mutex_unlock(pthread_mutex_t *mutex)
+{
+	const struct attachment *att = attachment_if_plain(mutex);
+	bool has_sleepers;
+
+	if (unlikely(!att))
+		return is_glibcs(mutex) ? glibc.pthread_mutex_unlock(mutex) : unlock(mutex);
+	if (unlikely(*holder_stamp(mutex) != current->stamp || mutex->__data.__count != (WRAPPED | 1)))
+		return unlock(mutex);
+	has_sleepers = free_word(mutex);
+	return likely(!has_sleepers && fast_unlock(att)) ? 0 : finish_unlock(mutex, has_sleepers);
 }
 
 EXPORT int pthread_mutex_init(pthread_mutex_t *mutex, const pthread_mutexattr_t *attr)

@@ -87,29 +87,42 @@ static __always_inline void set_holder(pthread_mutex_t *mutex, uint64_t stamp)
 
 int take_word_slowly(pthread_mutex_t *mutex, struct deadline deadline);
 
+static __always_inline bool try_word(pthread_mutex_t *mutex)
+{
+	uint64_t free = 0;
+
+	return __atomic_compare_exchange_n(word_of(mutex), &free, make_word(LOCKED, WRAPPED | 1), false,
+					   __ATOMIC_ACQUIRE, __ATOMIC_RELAXED);
+}
+
+static __always_inline void sign_word(pthread_mutex_t *mutex, uint64_t stamp)
+{
+	mutex->__data.__owner = (int)stamp;
+	set_holder(mutex, stamp);
+}
+
 /* Returns 0, EBUSY or ETIMEDOUT. */
 static __always_inline int take_word(pthread_mutex_t *mutex, uint64_t stamp, struct deadline deadline)
 {
-	uint64_t free = 0;
-	int err = 0;
+	int err = likely(try_word(mutex)) ? 0 : take_word_slowly(mutex, deadline);
 
-	if (unlikely(!__atomic_compare_exchange_n(word_of(mutex), &free, make_word(LOCKED, WRAPPED | 1),
-						  false, __ATOMIC_ACQUIRE, __ATOMIC_RELAXED)))
-		err = take_word_slowly(mutex, deadline);
-	if (likely(!err)) {
-		mutex->__data.__owner = (int)stamp;
-		set_holder(mutex, stamp);
-	}
+	if (likely(!err))
+		sign_word(mutex, stamp);
 	return err;
+}
+
+/* True if there may be sleepers to wake. */
+static __always_inline bool free_word(pthread_mutex_t *mutex)
+{
+	sign_word(mutex, 0);
+	return (uint32_t)__atomic_exchange_n(word_of(mutex), 0, __ATOMIC_RELEASE) == CONTENDED;
 }
 
 static __always_inline void release_word(pthread_mutex_t *mutex)
 {
 	bool shared = kind_of(mutex) & KIND_SHARED;
 
-	set_holder(mutex, 0);
-	mutex->__data.__owner = 0;
-	if (unlikely((uint32_t)__atomic_exchange_n(word_of(mutex), 0, __ATOMIC_RELEASE) == CONTENDED))
+	if (unlikely(free_word(mutex)))
 		futex_wake_all(mutex, shared);
 }
 

@@ -16,14 +16,16 @@ static __always_inline bool rwlock_is_wrapped(const pthread_rwlock_t *rwlock)
 	return is_wrapped(rwlock->__data.__shared);
 }
 
-static __always_inline enum grant hold_rwlock(pthread_rwlock_t *rwlock, bool to_read, struct deadline deadline)
+/* The kernel keeps only so many marks, and none when the module is loaded again. */
+static enum grant judge(const pthread_rwlock_t *rwlock, enum grant grant)
 {
-	enum grant grant = hold(rwlock_site(rwlock), to_read, deadline);
+	return grant == GRANTED && (state_of(rwlock) & WRAPPED_WRITER) && rwlock->__data.__shared ?
+		       GRANTED_ABANDONED : grant;
+}
 
-	/* The kernel keeps only so many marks, and none when the module is loaded again. */
-	if (unlikely(grant == GRANTED && (state_of(rwlock) & WRAPPED_WRITER)) && rwlock->__data.__shared)
-		return GRANTED_ABANDONED;
-	return grant;
+static enum grant hold_rwlock(pthread_rwlock_t *rwlock, bool to_read, struct deadline deadline)
+{
+	return judge(rwlock, hold(rwlock_site(rwlock), to_read, deadline));
 }
 
 /* The caller holds the ksync lock exclusively, so the wrapped threads that glibc counts are dead. */
@@ -93,14 +95,11 @@ static noinline enum grant after_surprise(pthread_rwlock_t *rwlock, bool to_read
 	return to_read ? recover_as_reader(rwlock, grant, deadline) : grant;
 }
 
-static __always_inline int lock(pthread_rwlock_t *rwlock, bool to_read, struct deadline deadline)
+/* Takes glibc's side after that answer from ksync. */
+static int finish_lock(pthread_rwlock_t *rwlock, bool to_read, enum grant grant, struct deadline deadline)
 {
-	enum grant grant;
 	int err;
 
-	if (!rwlock_is_wrapped(rwlock) || !deadline_is_valid(deadline))
-		return glibc_rwlock(rwlock, to_read, deadline);
-	grant = hold_rwlock(rwlock, to_read, deadline);
 	if (unlikely(grant != GRANTED)) {
 		grant = after_surprise(rwlock, to_read, grant, deadline);
 		if (grant == REFUSED)
@@ -120,9 +119,37 @@ static __always_inline int lock(pthread_rwlock_t *rwlock, bool to_read, struct d
 	return err;
 }
 
+static noinline int lock(pthread_rwlock_t *rwlock, bool to_read, struct deadline deadline)
+{
+	if (!rwlock_is_wrapped(rwlock) || !deadline_is_valid(deadline))
+		return glibc_rwlock(rwlock, to_read, deadline);
+	return finish_lock(rwlock, to_read, hold_rwlock(rwlock, to_read, deadline), deadline);
+}
+
+static noinline int finish_read_lock(pthread_rwlock_t *rwlock, enum grant grant)
+{
+	return finish_lock(rwlock, true, judge(rwlock, grant), FOREVER);
+}
+
+static __always_inline const struct attachment *attachment_to_read(pthread_rwlock_t *rwlock)
+{
+	const struct attachment *att = rwlock->__data.__shared ? quick_attachment(rwlock, KSYNC_RWLOCK) : NULL;
+
+	return att && att->slot ? att : NULL;
+}
+
 EXPORT int pthread_rwlock_rdlock(pthread_rwlock_t *rwlock)
 {
-	return lock(rwlock, true, FOREVER);
+	const struct attachment *att = attachment_to_read(rwlock);
+	unsigned int state;
+
+	if (unlikely(!att || !(fast_read_again(att) || fast_read_lock(att))))
+		return lock(rwlock, true, FOREVER);
+	state = state_of(rwlock);
+	if (likely(!(state & WRITE_PHASE) && has_room(state) && !acquired(att) &&
+		   swap_state(rwlock, &state, state + WRAPPED_READER)))
+		return 0;
+	return finish_read_lock(rwlock, acquired(att));
 }
 
 EXPORT int pthread_rwlock_wrlock(pthread_rwlock_t *rwlock)
@@ -130,39 +157,34 @@ EXPORT int pthread_rwlock_wrlock(pthread_rwlock_t *rwlock)
 	return lock(rwlock, false, FOREVER);
 }
 
-static int lock_within(pthread_rwlock_t *rwlock, bool to_read, struct deadline deadline)
-{
-	return lock(rwlock, to_read, deadline);
-}
-
 EXPORT int pthread_rwlock_tryrdlock(pthread_rwlock_t *rwlock)
 {
-	return lock_within(rwlock, true, AT_ONCE);
+	return lock(rwlock, true, AT_ONCE);
 }
 
 EXPORT int pthread_rwlock_trywrlock(pthread_rwlock_t *rwlock)
 {
-	return lock_within(rwlock, false, AT_ONCE);
+	return lock(rwlock, false, AT_ONCE);
 }
 
 EXPORT int pthread_rwlock_timedrdlock(pthread_rwlock_t *rwlock, const struct timespec *at)
 {
-	return lock_within(rwlock, true, UNTIL(CLOCK_REALTIME, at));
+	return lock(rwlock, true, UNTIL(CLOCK_REALTIME, at));
 }
 
 EXPORT int pthread_rwlock_timedwrlock(pthread_rwlock_t *rwlock, const struct timespec *at)
 {
-	return lock_within(rwlock, false, UNTIL(CLOCK_REALTIME, at));
+	return lock(rwlock, false, UNTIL(CLOCK_REALTIME, at));
 }
 
 EXPORT int pthread_rwlock_clockrdlock(pthread_rwlock_t *rwlock, clockid_t clock, const struct timespec *at)
 {
-	return lock_within(rwlock, true, UNTIL(clock, at));
+	return lock(rwlock, true, UNTIL(clock, at));
 }
 
 EXPORT int pthread_rwlock_clockwrlock(pthread_rwlock_t *rwlock, clockid_t clock, const struct timespec *at)
 {
-	return lock_within(rwlock, false, UNTIL(clock, at));
+	return lock(rwlock, false, UNTIL(clock, at));
 }
 
 static noinline void unlock_for_reader(struct site site)
@@ -180,7 +202,14 @@ static noinline void unlock_for_reader(struct site site)
 		report(site, "unlocked for an unknown reader; writers wait until that thread exits");
 }
 
-EXPORT int pthread_rwlock_unlock(pthread_rwlock_t *rwlock)
+static noinline int finish_unlock(struct site site)
+{
+	if (unlikely(release(site) == -EPERM))
+		unlock_for_reader(site);
+	return 0;
+}
+
+static noinline int unlock(pthread_rwlock_t *rwlock)
 {
 	unsigned int state;
 	struct site site;
@@ -200,9 +229,19 @@ EXPORT int pthread_rwlock_unlock(pthread_rwlock_t *rwlock)
 		release(site);
 		return 0;
 	}
-	if (unlikely(release(site) == -EPERM))
-		unlock_for_reader(site);
-	return 0;
+	return finish_unlock(site);
+}
+
+EXPORT int pthread_rwlock_unlock(pthread_rwlock_t *rwlock)
+{
+	const struct site site = { .address = rwlock, .type = KSYNC_RWLOCK, .shared = true };
+	const struct attachment *att = attachment_to_read(rwlock);
+	unsigned int state = state_of(rwlock);
+
+	if (unlikely(!att || (state & WRITER) || !(state & WRAPPED_READERS) ||
+		     !swap_state(rwlock, &state, state - WRAPPED_READER)))
+		return unlock(rwlock);
+	return likely(fast_read_unlock(att)) ? 0 : finish_unlock(site);
 }
 
 EXPORT int pthread_rwlock_init(pthread_rwlock_t *rwlock, const pthread_rwlockattr_t *attr)

@@ -10,12 +10,6 @@
 
 #define WRITING		(WRAPPED_WRITER | WRITER | WRITE_PHASE)
 
-static bool swap_state(pthread_rwlock_t *rwlock, unsigned int *expected, unsigned int desired)
-{
-	return __atomic_compare_exchange_n(&rwlock->__data.__readers, expected, desired, false,
-					   __ATOMIC_ACQ_REL, __ATOMIC_RELAXED);
-}
-
 int glibc_rwlock(pthread_rwlock_t *rwlock, bool to_read, struct deadline deadline)
 {
 	if (deadline.try)
@@ -24,11 +18,6 @@ int glibc_rwlock(pthread_rwlock_t *rwlock, bool to_read, struct deadline deadlin
 		return (to_read ? glibc.pthread_rwlock_clockrdlock : glibc.pthread_rwlock_clockwrlock)
 			(rwlock, deadline.clock, deadline.at);
 	return (to_read ? glibc.pthread_rwlock_rdlock : glibc.pthread_rwlock_wrlock)(rwlock);
-}
-
-static bool has_room(unsigned int state)
-{
-	return (state & WRAPPED_READERS) != WRAPPED_READERS;
 }
 
 int begin_read(pthread_rwlock_t *rwlock, struct deadline deadline)

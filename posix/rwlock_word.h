@@ -40,6 +40,18 @@ static __always_inline unsigned long *writer_stamp(pthread_rwlock_t *rwlock)
 	return &rwlock->__data.__pad2;
 }
 
+static __always_inline bool swap_state(pthread_rwlock_t *rwlock, unsigned int *expected,
+				       unsigned int desired)
+{
+	return __atomic_compare_exchange_n(&rwlock->__data.__readers, expected, desired, false,
+					   __ATOMIC_ACQ_REL, __ATOMIC_RELAXED);
+}
+
+static __always_inline bool has_room(unsigned int state)
+{
+	return (state & WRAPPED_READERS) != WRAPPED_READERS;
+}
+
 /* These return what the pthread calls do. */
 int glibc_rwlock(pthread_rwlock_t *rwlock, bool to_read, struct deadline deadline);
 int begin_read(pthread_rwlock_t *rwlock, struct deadline deadline);

@@ -7,17 +7,21 @@
 
 struct site {
 	void *address;
-	uint8_t type; /* KSYNC_MUTEX and so on */
-	bool must_exist; /* a request, and no part of its identity: create no object */
-	bool shared; /* initialized as process-shared */
-	bool inherits; /* a mutex with priority inheritance */
-	uint32_t parties; /* of a barrier; 0 matches any */
+	union {
+		struct {
+			uint8_t type; /* KSYNC_MUTEX and so on */
+			bool shared; /* initialized as process-shared */
+			bool inherits; /* a mutex with priority inheritance */
+			bool must_exist; /* open its object, but create none */
+			uint32_t parties; /* of a barrier; 0 matches any */
+		};
+		uint64_t kind; /* all of these */
+	};
 };
 
 static __always_inline bool same_site(struct site a, struct site b)
 {
-	return a.address == b.address && a.type == b.type && a.shared == b.shared &&
-	       a.inherits == b.inherits && a.parties == b.parties;
+	return a.address == b.address && a.kind == b.kind;
 }
 
 static __always_inline size_t hash_bits(uintptr_t value, unsigned int bits)

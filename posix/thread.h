@@ -59,6 +59,22 @@ static __always_inline struct entry *find_entry(struct site site)
 		       entry : NULL;
 }
 
+/*
+ * For the commonest calls, which try this before all else: the attachment to a shared object of that
+ * type, if it is in the first place to look. Only a wrapped object ever has one.
+ */
+static __always_inline const struct attachment *quick_attachment(void *address, uint8_t type)
+{
+	const struct site site = { .address = address, .type = type, .shared = true };
+	const struct entry *entry;
+
+	if (unlikely(!current))
+		return NULL;
+	entry = way(address, 0);
+	return likely(same_site(entry->site, site) && entry->generation == generation() &&
+		      entry->att.path) ? &entry->att : NULL;
+}
+
 /* handle_get(), which also prepares the fast path for later, and warns of a failure. */
 int open_site(struct handle *handle, struct site site);
 /* The object at this address is no more. */
