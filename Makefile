@@ -23,9 +23,10 @@ step = @mkdir -p $(@D)$(if $(SILENT),,; printf '  %-7s %s\n' $(1) $@)
 all: lib module cli examples optional-tests
 
 include mk/programs.mk mk/module.mk mk/check.mk mk/cross.mk mk/install.mk
+include mk/python.mk
 
 clean:
-	rm -rf $(addprefix $(B)/,bin coverage deb examples include lib lint module obj readme selftests arm64)
+	rm -rf $(addprefix $(B)/,bin coverage deb examples include lib lint module obj python wheel readme selftests arm64)
 	@rmdir $(B) 2>/dev/null || true
 
 define HELP
@@ -34,6 +35,7 @@ Build
   module       ksync.ko for the running kernel, KDIR=TREE or a guest KERNEL
   lib, cli, examples, selftests, tools
                one part; tools are the torture, fuzz, benchmark and load-cycle programs
+  python       the Python package, importable from $(B)/python
   clean        remove what was built
 Run in a QEMU guest; missing packages are installed first
   KERNEL is 6.12 (the default), 6.1, latest, rt, debug, arm64, arm64-16k, distro or a path
@@ -41,11 +43,13 @@ Run in a QEMU guest; missing packages are installed first
   test         the selftests on each KERNEL; pick some with TESTS="mutex sem"
   test-debug   the selftests under lockdep, KASAN, UBSAN and kmemleak
   test-all     the selftests on all of Debian's kernels and debug, and with 1, 2 and 4 CPUs
+  test-python  CPython's multiprocessing tests against the Python package: METHODS
   torture      random operations and kills: SEED, DURATION, KERNEL
   fuzz         bad calls: SEED, CALLS, KERNEL
   load-cycles  load, use and unload the module CYCLES times
   coverage     the share of the module's lines that the tests run
   bench        the benchmarks: KERNEL, ARGS; ARGS=--native needs no guest
+  bench-python the Python package beside multiprocessing: KERNEL, ARGS
 Check
   lint         style, warnings, static checks, and the direction of calls
   verify       the Spin models

@@ -93,7 +93,7 @@ deb:
 	$(Q)scripts/setup deb
 	$(Q)rm -rf $(B)/deb && mkdir -p $(B)/deb/ksync-$(VERSION)
 	$(Q)cp -r Kbuild LICENSE LICENSES Makefile README.md cli debian dkms.conf docs examples lib mk \
-		module packaging scripts $(B)/deb/ksync-$(VERSION)/
+		module packaging python scripts $(B)/deb/ksync-$(VERSION)/
 	$(Q)cd $(B)/deb/ksync-$(VERSION) && env -u MAKEFLAGS -u MAKELEVEL -u BUILD dpkg-buildpackage -b -us -uc
 	$(Q)lintian --fail-on error $(B)/deb/*.changes
 	@ls $(B)/deb/*.deb

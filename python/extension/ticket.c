@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: MIT
+/* Ticket: a place in a queue, and then the hold, as a descriptor that an event loop can watch. */
+
+#include "native.h"
+
+#include <sys/queue.h>
+#include <unistd.h>
+
+struct ticket {
+	PyObject base;
+	int fd; /* -1 once it is closed, and then it is in no list */
+	LIST_ENTRY(ticket) link;
+};
+
+/* Guarded by the GIL, which os.fork() holds too. */
+static LIST_HEAD(, ticket) open_tickets;
+
+/* Returns the descriptor, which the caller must close, or -1. */
+static int disown(struct ticket *ticket)
+{
+	int fd = ticket->fd;
+
+	if (fd >= 0)
+		LIST_REMOVE(ticket, link);
+	ticket->fd = -1;
+	return fd;
+}
+
+/* A forked child's copy of a ticket would keep the lock held after its parent was killed. */
+void close_inherited_tickets(void)
+{
+	struct ticket *ticket;
+
+	LIST_FOREACH(ticket, &open_tickets, link) {
+		close(ticket->fd);
+		ticket->fd = -1;
+	}
+	LIST_INIT(&open_tickets);
+}
+
+static PyObject *ticket_new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
+{
+	static char *keywords[] = { "handle", "shared", NULL };
+	struct ticket *ticket;
+	int shared = 0, fd;
+	PyObject *handle;
+
+	if (!PyArg_ParseTupleAndKeywords(args, kwargs, "O!|p", keywords, handle_type, &handle, &shared))
+		return NULL;
+	fd = ksync_ticket(object_of(handle), 1, shared ? KSYNC_SHARED : 0, NULL);
+	if (fd < 0)
+		return raise_error(fd);
+	ticket = (struct ticket *)PyType_GenericAlloc(type, 0);
+	if (!ticket) {
+		close(fd);
+		return NULL;
+	}
+	ticket->fd = fd;
+	LIST_INSERT_HEAD(&open_tickets, ticket, link);
+	return &ticket->base;
+}
+
+static int fd_of(PyObject *self)
+{
+	return ((struct ticket *)self)->fd;
+}
+
+static void close_ticket(PyObject *self)
+{
+	int fd = disown((struct ticket *)self);
+
+	if (fd >= 0)
+		close(fd);
+}
+
+static void ticket_dealloc(PyObject *self)
+{
+	close_ticket(self);
+	free_instance(self);
+}
+
+static PyObject *ticket_close(PyObject *self, PyObject *unused)
+{
+	close_ticket(self);
+	return Py_NewRef(Py_None);
+}
+
+static PyObject *ticket_fileno(PyObject *self, PyObject *unused)
+{
+	return PyLong_FromLong(fd_of(self));
+}
+
+static PyObject *ticket_granted(PyObject *self, PyObject *unused)
+{
+	return whether_in_time(ksync_ticket_result(fd_of(self)));
+}
+
+static PyObject *ticket_release(PyObject *self, PyObject *unused)
+{
+	return none_unless_error(ksync_ticket_release(disown((struct ticket *)self)));
+}
+
+static PyObject *ticket_repaired(PyObject *self, PyObject *unused)
+{
+	return none_unless_error(ksync_ticket_repaired(fd_of(self)));
+}
+
+static PyMethodDef methods[] = {
+	{ "fileno", ticket_fileno, METH_NOARGS, NULL },
+	{ "granted", ticket_granted, METH_NOARGS, NULL },
+	{ "release", ticket_release, METH_NOARGS, NULL },
+	{ "repaired", ticket_repaired, METH_NOARGS, NULL },
+	{ "close", ticket_close, METH_NOARGS, NULL },
+	{}
+};
+
+static PyType_Slot slots[] = {
+	{ Py_tp_new, ticket_new },
+	{ Py_tp_dealloc, ticket_dealloc },
+	{ Py_tp_methods, methods },
+	{}
+};
+
+PyType_Spec ticket_spec = {
+	.name = "ksync._native.Ticket",
+	.basicsize = sizeof(struct ticket),
+	.flags = Py_TPFLAGS_DEFAULT,
+	.slots = slots,
+};

@@ -1,0 +1,109 @@
+# SPDX-License-Identifier: MIT
+"""JoinableQueue."""
+
+import pickle
+import threading
+import warnings
+from collections import deque
+from collections.abc import Coroutine
+from functools import partial
+from queue import Empty
+from typing import Any
+
+from . import _native
+from ._conduit import Conduit
+from ._native import Loan
+from ._queues import Item, Queue, limit_from
+from ._sharing import in_range
+from ._waiting import current_task
+
+
+class _Unfinished(threading.local):
+    """The loans of one thread, oldest first, each with the asyncio task that asked for it."""
+
+    def __init__(self) -> None:
+        self.loans: deque[tuple[object, Loan]] = deque()
+
+
+class JoinableQueue(Queue[Item]):
+    """A Queue that only lends an item, until the thread that got it calls task_done().
+
+    If that thread ends first, the item goes to the front. One that has come back max_deliveries
+    times is set aside. At most max_unfinished items can be on loan at once.
+    """
+
+    _max_unfinished: int
+
+    def __init__(self, maxsize: int = 0, *, name: str | None = None, max_deliveries: int = 5,
+                 max_unfinished: int = 2048) -> None:
+        conduit = Conduit.open(
+            name, max_items=limit_from(maxsize),
+            places=in_range("max_unfinished", max_unfinished, 1, _native.CAPACITY_MAX),
+            max_deliveries=in_range("max_deliveries", max_deliveries, 1, _native.DELIVERIES_MAX))
+        self._share(name=name, _conduit=conduit, _max_unfinished=max_unfinished,
+                    _reopen=partial(type(self), maxsize, name=name, max_deliveries=max_deliveries,
+                                    max_unfinished=max_unfinished))
+
+    def _start_afresh(self) -> None:
+        self._unfinished = _Unfinished()
+
+    def get(self, block: bool = True, timeout: float | None = None) -> Item:
+        return self._borrow(current_task(), timeout if block else 0)
+
+    def get_async(self) -> Coroutine[Any, Any, Item]:
+        # Not a coroutine function, since asyncio.wait_for() may run the coroutine in another task.
+        return self._retry_when_readable(partial(self._borrow, current_task(), 0))
+
+    def _borrow(self, task: object, timeout: float | None) -> Item:
+        channel = self._open().channel
+        lent = None
+        if channel.backlog():
+            lent = channel.borrow(0)
+            if lent is None:
+                self._warn_if_all_lent()
+        lent = lent or channel.borrow(timeout)
+        if lent is None:
+            raise Empty
+        data, loan = lent
+        try:
+            item: Item = pickle.loads(data)
+        except BaseException:
+            loan.give_back()
+            raise
+        self._unfinished.loans.append((task, loan))
+        return item
+
+    def _warn_if_all_lent(self) -> None:
+        if self._conduit.ring.query()["borrowed"] >= self._max_unfinished:
+            warnings.warn(f"{self!r} has items, but lends no more until task_done() is called: "
+                          f"max_unfinished is {self._max_unfinished}", RuntimeWarning, stacklevel=4)
+
+    def task_done(self) -> None:
+        """End the oldest item that this task has got or, if it has none, this thread."""
+        loans = self._unfinished.loans
+        if not loans:
+            raise ValueError("this thread has no unfinished item: "
+                             "the thread that got an item must call task_done(), once")
+        task = current_task()
+        index = next((i for i, (asker, _) in enumerate(loans) if asker is task), 0)
+        loans[index][1].done()
+        del loans[index]
+
+    def join(self) -> None:
+        """Wait until every item is done or set aside. Any that are set aside cause a warning."""
+        self._conduit.channel.join()
+        if count := self._conduit.ring.query()["set_aside"]:
+            warnings.warn(f"{count} item(s) of {self!r} were never finished, and have been set "
+                          "aside: see get_set_aside()", RuntimeWarning, stacklevel=2)
+
+    def get_set_aside(self) -> Item:
+        """Remove and return an item that came back too often. Raises queue.Empty if none did."""
+        data = self._conduit.channel.get_set_aside()
+        if data is None:
+            raise Empty
+        item: Item = pickle.loads(data)
+        return item
+
+    def close(self) -> None:
+        """End this process's puts and gets. It can still call task_done() and join()."""
+        self._closed = True

@@ -1,0 +1,147 @@
+# SPDX-License-Identifier: MIT
+"""Queue and SimpleQueue. There is no feeder thread: an item is in the queue when put() returns."""
+
+import operator
+import pickle
+import sys
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from functools import partial
+from queue import Empty, Full
+from typing import Any, Generic, TypeVar
+
+from ._conduit import Conduit, encode
+from ._pipe_ends import Reader, Writer
+from ._sharing import Shared
+from ._waiting import until_ready
+
+Item = TypeVar("Item")
+
+# Pool.imap() reads its input only as fast as its SimpleQueue accepts it, so that must fill up.
+# A pipe has room for fewer items, and fewer bytes, than these.
+_SIMPLE_MAX_ITEMS = 8192
+_SIMPLE_MAX_BYTES = 16 << 20
+
+
+def limit_from(maxsize: int) -> int:
+    return min(max(operator.index(maxsize), 0), sys.maxsize)
+
+
+class Queue(Shared, Generic[Item]):
+    """A queue for items of any size. A process that is killed in put() or get() tears none."""
+
+    _conduit: Conduit
+    _closed = False
+
+    def __init__(self, maxsize: int = 0, *, name: str | None = None) -> None:
+        self._share(name=name, _conduit=Conduit.open(name, max_items=limit_from(maxsize)),
+                    _reopen=partial(type(self), maxsize, name=name))
+
+    def _open(self) -> Conduit:
+        if self._closed:
+            raise ValueError(f"{self!r} is closed")
+        return self._conduit
+
+    def put(self, obj: Item, block: bool = True, timeout: float | None = None) -> None:
+        conduit, data = self._open(), encode(obj)
+        if not (conduit.channel.try_put(data) or (block and conduit.put_when_room(data, timeout))):
+            raise Full
+
+    def get(self, block: bool = True, timeout: float | None = None) -> Item:
+        data = self._open().channel.get(timeout if block else 0)
+        if data is None:
+            raise Empty
+        item: Item = pickle.loads(data)
+        return item
+
+    def put_nowait(self, obj: Item) -> None:
+        self.put(obj, False)
+
+    def get_nowait(self) -> Item:
+        return self.get(False)
+
+    async def put_async(self, obj: Item) -> None:
+        """Wait for room without blocking the event loop. A cancelled call has put nothing."""
+        await self._open().put_async(encode(obj))
+
+    def get_async(self) -> Coroutine[Any, Any, Item]:
+        """Wait for an item without blocking the event loop. A cancelled call has taken nothing."""
+        return self._retry_when_readable(self.get_nowait)
+
+    async def _retry_when_readable(self, attempt: Callable[[], Item]) -> Item:
+        while True:
+            with suppress(Empty):
+                return attempt()
+            await until_ready(self.fileno())
+
+    def fileno(self) -> int:
+        """A descriptor that polls readable while there is an item."""
+        return self._open().ring.fileno()
+
+    @property
+    def _reader(self) -> Reader:
+        """Programs pass this attribute of multiprocessing's Queue to connection.wait()."""
+        return Reader(self._open())
+
+    def qsize(self) -> int:
+        return self._open().channel.length()
+
+    def empty(self) -> bool:
+        return self.qsize() == 0
+
+    def full(self) -> bool:
+        return 0 < self._open().channel.max_items() <= self.qsize()
+
+    def close(self) -> None:
+        """End this process's use of the queue. Its items stay for the others."""
+        if not self._closed:
+            self._closed = True
+            del self._conduit, self._parts
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self._open()
+        return super().__reduce__()
+
+    def join_thread(self) -> None:
+        """For programs written for multiprocessing. There is no thread to wait for."""
+
+    def cancel_join_thread(self) -> None:
+        """For programs written for multiprocessing. There is no thread to wait for."""
+
+
+class SimpleQueue(Shared, Generic[Item]):
+    """The queue that Pool and ProcessPoolExecutor use."""
+
+    _reader: Reader
+    _writer: Writer
+
+    def __init__(self) -> None:
+        conduit = Conduit.open(None, max_items=_SIMPLE_MAX_ITEMS, max_bytes=_SIMPLE_MAX_BYTES)
+        self._share(_reader=Reader(conduit), _writer=Writer(conduit))
+
+    @property
+    def _rlock(self) -> Reader:
+        return self._reader
+
+    def put(self, obj: Item) -> None:
+        self._writer.send(obj)
+
+    def get(self) -> Item:
+        item: Item = self._reader.recv()
+        return item
+
+    async def put_async(self, obj: Item) -> None:
+        await self._writer.conduit.put_async(encode(obj))
+
+    async def get_async(self) -> Item:
+        while (data := self._reader.conduit.channel.get(0)) is None:
+            await until_ready(self._reader.fileno())
+        item: Item = pickle.loads(data)
+        return item
+
+    def empty(self) -> bool:
+        return self._reader.conduit.channel.length() == 0
+
+    def close(self) -> None:
+        self._reader.close()
+        self._writer.close()

@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: MIT
+"""Waiting for a descriptor, in a thread or in an event loop.
+
+asyncio is imported only by those who have a loop: it would triple the time to import ksync.
+"""
+
+import math
+import os
+import select
+import sys
+import time
+
+_LONGEST_POLL = 86400.0
+
+
+def deadline_after(timeout: float | None) -> float | None:
+    if timeout is None:
+        return None
+    if math.isnan(timeout):
+        raise ValueError("the timeout is not a number")
+    return time.monotonic() + timeout
+
+
+def time_left(deadline: float | None) -> float | None:
+    return None if deadline is None else max(deadline - time.monotonic(), 0)
+
+
+def wait_readable(fd: int, deadline: float | None) -> bool:
+    poller = select.poll()
+    poller.register(fd, select.POLLIN)
+    while True:
+        left = time_left(deadline)
+        if poller.poll(None if left is None else min(left, _LONGEST_POLL) * 1000):
+            return True
+        if left is not None and left <= _LONGEST_POLL:
+            return False
+
+
+async def until_ready(fd: int, *, to_write: bool = False, at_most: float | None = None) -> None:
+    """Takes nothing, so it is safe to cancel. The caller must look at what has happened."""
+    import asyncio
+
+    loop = asyncio.get_running_loop()
+    ready = loop.create_future()
+
+    def wake() -> None:
+        if not ready.done():
+            ready.set_result(None)
+
+    # A loop has one callback for each descriptor, and other tasks may be waiting for this one.
+    own_fd = os.dup(fd)
+    timer = None if at_most is None else loop.call_later(at_most, wake)
+    try:
+        (loop.add_writer if to_write else loop.add_reader)(own_fd, wake)
+        await ready
+    finally:
+        if timer:
+            timer.cancel()
+        (loop.remove_writer if to_write else loop.remove_reader)(own_fd)
+        os.close(own_fd)
+
+
+def current_task() -> object:
+    """The asyncio task that is running in this thread, or None."""
+    asyncio = sys.modules.get("asyncio")
+    try:
+        return asyncio.current_task() if asyncio else None
+    except RuntimeError:
+        return None

@@ -1,0 +1,135 @@
+# SPDX-License-Identifier: MIT
+"""Waiting in an event loop."""
+
+import asyncio
+import functools
+import os
+import signal
+
+import ksync
+from support import FORK, descriptors, kill, killed_after, paused_after, raises, same, start
+
+
+def in_loop(case):
+    async def checked():
+        await case()
+        same(os.listdir("/proc/self/task"), [str(os.getpid())])
+
+    return functools.wraps(case)(lambda: asyncio.run(checked()))
+
+
+async def suspended(coroutine):
+    """Returns a task that has run as far as its first wait."""
+    task = asyncio.create_task(coroutine)
+    await asyncio.sleep(0)
+    assert not task.done()
+    return task
+
+
+async def cancel(task):
+    task.cancel()
+    with raises(asyncio.CancelledError):
+        await task
+
+
+@in_loop
+async def test_tasks_take_a_killed_holders_lock_in_turn():
+    lock, events = FORK.Lock(), []
+    holder = paused_after(lock.acquire)
+
+    async def enter(number):
+        async with lock:
+            events.append((number, lock.abandoned))
+            lock.repaired()
+            await asyncio.sleep(0)
+            events.append(number)
+
+    tasks = [await suspended(enter(number)) for number in range(2)]
+    kill(holder)
+    await asyncio.gather(*tasks)
+    same(events, [(0, True), 0, (1, False), 1])
+
+
+@in_loop
+async def test_a_cancelled_acquire_takes_nothing_even_once_granted():
+    for lock in FORK.Lock(), FORK.RLock(), FORK.Semaphore(), FORK.Semaphore(owned=False):
+        before = descriptors()
+        lock.acquire()
+        queued = await suspended(lock.acquire_async())
+        granted = await suspended(lock.acquire_async())
+        await cancel(queued)
+        lock.release()
+        assert lock.locked()
+        await cancel(granted)
+        assert not lock.locked() and not getattr(lock, "abandoned", False)
+        same(descriptors(), before)
+
+
+@in_loop
+async def test_a_permit_granted_as_the_semaphore_turns_plain_is_not_lost():
+    sem = FORK.Semaphore()
+    sem.acquire()
+    granted = await suspended(sem.acquire_async())
+    sem.release()
+    killed_after(sem.release)
+    await cancel(granted)
+    same(sem.get_value(), 2)
+
+
+def test_a_tasks_lock_is_not_kept_by_a_forked_child():
+    lock = FORK.Lock()
+    killed_after(lambda: (asyncio.run(lock.acquire_async()), os.fork() or signal.pause()))
+    with lock:
+        assert lock.abandoned
+
+
+@in_loop
+async def test_an_rlock_belongs_to_one_task_and_readers_share():
+    lock, rwlock = FORK.RLock(), ksync.RWLock()
+    async with lock, lock, rwlock.read(), rwlock.read():
+        others = [await suspended(rwlock.write().acquire_async())]
+
+        async def enter():
+            async with lock:
+                pass
+
+        others.append(await suspended(enter()))
+    await asyncio.gather(*others)
+
+
+@in_loop
+async def test_cancelled_gets_and_puts_lose_and_add_nothing():
+    queue, event = FORK.Queue(1), FORK.Event()
+    cancelled, getter = await suspended(queue.get_async()), await suspended(queue.get_async())
+    queue.put("first")
+    await cancel(cancelled)
+    same(await getter, "first")
+
+    queue.put("second")
+    cancelled = await suspended(queue.put_async("never"))
+    putter = await suspended(queue.put_async("third"))
+    same(queue.get(), "second")
+    await cancel(cancelled)
+    await putter
+    same([await queue.get_async(), queue.qsize()], ["third", 0])
+
+    waiter = await suspended(event.wait_async())
+    start(event.set)
+    await waiter
+
+
+def test_task_done_ends_the_calling_tasks_own_job():
+    queue = FORK.JoinableQueue()
+    queue.put("slow")
+    queue.put("quick")
+
+    async def quick():
+        await asyncio.wait_for(queue.get_async(), 1000)
+        queue.task_done()
+
+    async def slow():
+        await queue.get_async()
+        await asyncio.create_task(quick())
+
+    killed_after(lambda: asyncio.run(slow()))
+    same([queue.get_nowait(), queue.qsize()], ["slow", 0])

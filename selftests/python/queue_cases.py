@@ -1,0 +1,182 @@
+# SPDX-License-Identifier: MIT
+"""The queues, also where their items leave the ring for the store."""
+
+import mmap
+import os
+import resource
+import signal
+import warnings
+from queue import Empty, Full
+
+import ksync
+from support import (FORK, descriptors, finish, kill, killed_after, paused_after, raises, same,
+                     start, unique, until, until_waiting)
+
+LARGE = os.urandom(1 << 10) * (1 << 10)
+# From python/extension/store.[ch].
+DATA_START = 1 << 50
+HEAD_WORD = 3
+
+
+def store_bytes(queue):
+    return os.fstat(queue._conduit._store_fd).st_blocks * 512
+
+
+def drain(queue):
+    return [queue.get_nowait() for _ in range(queue.qsize())]
+
+
+def test_a_queue_outlives_a_killed_idle_consumer():
+    queue = FORK.Queue()
+    victim = start(queue.get)
+    until_waiting(queue._conduit.ring)
+    survivor = start(lambda: same(queue.get(), "item"))
+    until_waiting(queue._conduit.ring, 2)
+    kill(victim)
+    queue.put("item")
+    finish(survivor)
+
+
+def test_items_of_every_size_outlive_their_producer_in_order_and_leave_nothing():
+    before = descriptors(), os.listdir("/dev/shm")
+    queue = FORK.Queue()
+    items = [b"", LARGE, *(bytes(size) for size in range(420, 450)), *range(1300), {"last": LARGE}]
+    killed_after(lambda: [queue.put(item) for item in items])
+    assert queue._conduit.channel.backlog() > 0
+    same(drain(queue), items)
+    assert store_bytes(queue) <= 6 * mmap.PAGESIZE, store_bytes(queue)
+    queue.close()
+    same((descriptors(), os.listdir("/dev/shm")), before)
+
+
+def test_a_producer_killed_halfway_through_a_large_item_tears_nothing():
+    queue = FORK.Queue()
+
+    def put_half():
+        # The kernel kills the process when its write reaches this limit.
+        signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (DATA_START + len(LARGE) // 2,) * 2)
+        queue.put(LARGE)
+
+    producer = start(put_half)
+    producer.join()
+    same(producer.exitcode, -signal.SIGXFSZ)
+    assert store_bytes(queue) >= len(LARGE) // 2
+    same(queue.qsize(), 0)
+    assert store_bytes(queue) <= 2 * mmap.PAGESIZE, store_bytes(queue)
+    queue.put(LARGE)
+    same(drain(queue), [LARGE])
+
+
+def test_a_death_in_the_middle_of_a_refill_repeats_nothing():
+    queue = FORK.JoinableQueue()
+    queue.put(LARGE)
+
+    def be_between_the_put_and_the_heads_move():
+        ksync._native.ThreadLock(queue._conduit._guard).acquire()
+        memoryview(mmap.mmap(queue._conduit._store_fd, 64)).cast("Q")[HEAD_WORD] -= 1
+
+    killed_after(be_between_the_put_and_the_heads_move)
+    same(queue.get(), LARGE)
+    with raises(Empty):
+        queue.get_nowait()
+    queue.task_done()
+    queue.join()
+
+
+def test_a_full_queue_serves_its_producers_after_a_kill():
+    queue = FORK.Queue(1)
+    queue.put(0)
+    with raises(Full):
+        queue.put(1, timeout=0.001)
+    victim, survivor = start(queue.put, "lost"), start(queue.put, LARGE)
+    until_waiting(queue._conduit._full, 2)
+    kill(victim)
+    same([queue.get(), queue.get()], [0, LARGE])
+    finish(survivor)
+
+
+def test_a_killed_workers_job_goes_to_a_waiting_worker():
+    for job in "small", LARGE:
+        queue = FORK.JoinableQueue()
+        queue.put(job)
+        victim = paused_after(queue.get)
+        survivor = start(lambda: (same(queue.get(), job), queue.task_done()))
+        until_waiting(queue._conduit.ring)
+        kill(victim)
+        queue.join()
+        finish(survivor)
+
+
+def test_a_job_that_kills_its_workers_is_set_aside_with_a_warning():
+    queue = FORK.JoinableQueue(max_deliveries=2)
+    queue.put(LARGE)
+    killed_after(queue.get)
+    killed_after(queue.get)
+    with warnings.catch_warnings(action="error"), raises(RuntimeWarning, "set aside"):
+        queue.join()
+    same(queue.get_set_aside(), LARGE)
+    with raises(Empty):
+        queue.get_set_aside()
+    assert store_bytes(queue) <= 3 * mmap.PAGESIZE, store_bytes(queue)
+
+
+def test_unfinished_jobs_count_against_max_unfinished_and_not_maxsize():
+    queue = FORK.JoinableQueue(1, max_unfinished=2)
+    for job in range(2):
+        queue.put_nowait(job)
+        same(queue.get(), job)
+    queue.put_nowait(2)
+    with warnings.catch_warnings(action="error"), raises(RuntimeWarning, "task_done"):
+        queue.get()
+    finish(start(no_task_to_end, queue))
+    queue.task_done()
+    same(queue.get(), 2)
+
+
+def no_task_to_end(queue):
+    with raises(ValueError, "no unfinished item"):
+        queue.task_done()
+
+
+def test_no_job_is_lost_or_torn_among_kills():
+    queue, count = FORK.JoinableQueue(max_deliveries=1000, max_unfinished=4), 400
+    done = FORK.RawArray("b", count)
+
+    def work():
+        while True:
+            number, data = queue.get()
+            same(data, LARGE[:number * 100])
+            done[number] = 1
+            queue.task_done()
+
+    for number in range(count):
+        queue.put((number, LARGE[:number * 100]))
+    workers = [start(work), start(work)]
+    for progress in range(0, count, 40):
+        until(lambda: done[progress])
+        kill(workers.pop(0))
+        workers.append(start(work))
+    queue.join()
+    same(bytes(done), b"\1" * count)
+
+
+def test_a_named_queue_is_found_through_any_living_user():
+    name, kept = unique("queue"), []
+    creator = paused_after(lambda: (kept.append(ksync.Queue(5, name=name)), kept[0].put(LARGE)))
+    queue = ksync.Queue(name=name)
+    kill(creator)
+    with raises(ValueError, "maxsize of 5"):
+        ksync.Queue(6, name=name)
+    same(drain(queue), [LARGE])
+    queue.close()
+    with raises(FileNotFoundError):
+        ksync.unlink(name)
+
+
+def test_an_item_that_cannot_be_pickled_fails_its_put():
+    queue = FORK.Queue()
+    with raises(TypeError, "pickle"):
+        queue.put(number for number in range(3))
+    assert queue.empty()

@@ -1,0 +1,84 @@
+# SPDX-License-Identifier: MIT
+"""What the cases share. They wait for a state that they can observe, and never for a time."""
+
+import contextlib
+import multiprocessing.popen_fork  # noqa: F401 (once here, and not again in each case)
+import os
+import signal
+import time
+
+import ksync
+
+FORK = ksync.get_context("fork")
+
+
+def start(target, *args, context=FORK):
+    process = context.Process(target=target, args=args)
+    process.start()
+    return process
+
+
+def finish(*processes):
+    for process in processes:
+        process.join()
+        same(process.exitcode, 0)
+
+
+def kill(process):
+    process.kill()
+    process.join()
+    same(process.exitcode, -signal.SIGKILL)
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def killed_after(action, *args):
+    """Runs action in a process that is killed as soon as it returns."""
+    process = start(lambda: (action(*args), die()))
+    process.join()
+    same(process.exitcode, -signal.SIGKILL)
+
+
+def paused_after(action, *args):
+    """Returns a process that has run action, and now waits to be killed."""
+    reader, writer = os.pipe()
+    process = start(lambda: (action(*args), os.write(writer, b"."), signal.pause()))
+    os.close(writer)
+    same(os.read(reader, 1), b".")
+    os.close(reader)
+    return process
+
+
+def until(condition):
+    while not condition():
+        time.sleep(0.002)
+
+
+def until_waiting(handle, count=1):
+    until(lambda: handle.query()["waiters"] == count)
+
+
+def same(actual, expected):
+    assert actual == expected, f"expected {expected!r:.300}, got {actual!r:.300}"
+
+
+@contextlib.contextmanager
+def raises(kind, words=""):
+    caught = []
+    try:
+        yield caught
+    except kind as error:
+        assert words in str(error), f"{words!r} is not in {str(error)!r}"
+        caught.append(error)
+    else:
+        raise AssertionError(f"no {kind.__name__}")
+
+
+def unique(name):
+    return f"python-{os.getpgrp()}-{name}"
+
+
+def descriptors():
+    return sorted(os.listdir("/proc/self/fd"))
