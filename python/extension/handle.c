@@ -5,16 +5,17 @@
 
 static PyObject *handle_new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
 {
-	static char *keywords[] = { "type", "name", "oflags", "flags", "mode", "value", "max",
-				    "max_bypass", "capacity", "msg_size", "max_deliveries", "fd",
-				    NULL };
+	static const char *const keywords[] = {
+		"type", "name", "oflags", "flags", "mode", "value", "max", "max_bypass", "capacity",
+		"msg_size", "max_deliveries", "fd", NULL
+	};
 	struct ksync_attr attr = { 0 };
 	int oflags = O_CREAT, fd = -1, err;
 	const char *name = NULL;
 	struct handle *self;
 
-	if (!PyArg_ParseTupleAndKeywords(args, kwargs, "|Iz$iIIIIIIIIi", keywords, &attr.type, &name,
-					 &oflags, &attr.flags, &attr.mode, &attr.value, &attr.max,
+	if (!PyArg_ParseTupleAndKeywords(args, kwargs, "|Iz$iIIIIIIIIi", (char **)keywords, &attr.type,
+					 &name, &oflags, &attr.flags, &attr.mode, &attr.value, &attr.max,
 					 &attr.max_bypass, &attr.capacity, &attr.msg_size,
 					 &attr.max_deliveries, &fd))
 		return NULL;

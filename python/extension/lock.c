@@ -38,13 +38,13 @@ void forget_thread_serial(void)
 
 static int lock_init(PyObject *self, PyObject *args, PyObject *kwargs)
 {
-	static char *keywords[] = { "handle", "shared", "recursive", NULL };
+	static const char *const keywords[] = { "handle", "shared", "recursive", NULL };
 	struct lock *lock = (struct lock *)self;
 	int shared = 0, recursive = 0;
 	PyObject *handle;
 
-	if (!PyArg_ParseTupleAndKeywords(args, kwargs, "O!|$pp", keywords, handle_type, &handle,
-					 &shared, &recursive))
+	if (!PyArg_ParseTupleAndKeywords(args, kwargs, "O!|$pp", (char **)keywords, handle_type,
+					 &handle, &shared, &recursive))
 		return -1;
 	if (lock->handle) {
 		PyErr_SetString(PyExc_RuntimeError, "the lock is initialized already");
@@ -138,12 +138,12 @@ static PyObject *lock_enter(PyObject *self, PyObject *unused)
 
 static PyObject *lock_acquire(PyObject *self, PyObject *args, PyObject *kwargs)
 {
-	static char *keywords[] = { "block", "timeout", NULL };
+	static const char *const keywords[] = { "block", "timeout", NULL };
 	struct patience patience = { .kind = WAIT_FOREVER };
 	int block = 1;
 
 	if ((kwargs || PyTuple_Size(args)) &&
-	    !PyArg_ParseTupleAndKeywords(args, kwargs, "|pO&:acquire", keywords, &block,
+	    !PyArg_ParseTupleAndKeywords(args, kwargs, "|pO&:acquire", (char **)keywords, &block,
 					 parse_timeout, &patience))
 		return NULL;
 	if (!block)

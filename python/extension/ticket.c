@@ -9,6 +9,7 @@
 struct ticket {
 	PyObject base;
 	int fd; /* -1 once it is closed, and then it is in no list */
+
 	LIST_ENTRY(ticket) link;
 };
 
@@ -40,12 +41,13 @@ void close_inherited_tickets(void)
 
 static PyObject *ticket_new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
 {
-	static char *keywords[] = { "handle", "shared", NULL };
+	static const char *const keywords[] = { "handle", "shared", NULL };
 	struct ticket *ticket;
 	int shared = 0, fd;
 	PyObject *handle;
 
-	if (!PyArg_ParseTupleAndKeywords(args, kwargs, "O!|p", keywords, handle_type, &handle, &shared))
+	if (!PyArg_ParseTupleAndKeywords(args, kwargs, "O!|p", (char **)keywords, handle_type, &handle,
+					 &shared))
 		return NULL;
 	fd = ksync_ticket(object_of(handle), 1, shared ? KSYNC_SHARED : 0, NULL);
 	if (fd < 0)

@@ -143,8 +143,12 @@ class AdaptivePermits(OwnedPermits):
         self._seen_plain = False
 
     def _is_plain(self) -> bool:
-        if not self._seen_plain:
-            self._seen_plain = self._plain.value() != _native.VALUE_MAX
+        """The guard is held."""
+        if not self._seen_plain and self._plain.value() != _native.VALUE_MAX:
+            self._seen_plain = True
+            # These holds mean nothing now, but would keep the owned semaphore in the kernel.
+            while self._give_own():
+                pass
         return self._seen_plain
 
     def disown(self) -> None:
@@ -194,8 +198,7 @@ class AdaptivePermits(OwnedPermits):
 
     def give(self) -> None:
         with self._guard:
-            was_plain = self._is_plain()
-            if self._give_own() and not was_plain:
+            if not self._is_plain() and self._give_own():
                 return
             if self._limit is not None and self.value() >= self._limit:
                 raise _too_many_releases()
