@@ -167,8 +167,12 @@ def test_a_named_queue_is_found_through_any_living_user():
     creator = paused_after(lambda: (kept.append(ksync.Queue(5, name=name)), kept[0].put(LARGE)))
     queue = ksync.Queue(name=name)
     kill(creator)
-    with raises(ValueError, "maxsize of 5"):
-        ksync.Queue(6, name=name)
+
+    def open_with_another_size():
+        with raises(ValueError, "maxsize of 5"):
+            ksync.Queue(6, name=name)
+
+    finish(start(open_with_another_size))
     same(drain(queue), [LARGE])
     queue.close()
     with raises(FileNotFoundError):
