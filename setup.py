@@ -26,7 +26,7 @@ setup(
         include_dirs=["lib", "module/uapi"],
         define_macros=[("_GNU_SOURCE", "1"), ("_FILE_OFFSET_BITS", "64"),
                        ("KSYNC_VERSION_STRING", f'"{VERSION}"')],
-        extra_compile_args=["-std=gnu11", "-fvisibility=hidden"],
+        extra_compile_args=["-std=gnu11", "-fno-plt", "-fvisibility=hidden"],
         py_limited_api=True,
     )],
     options={"build": {"build_base": BUILD}, "egg_info": {"egg_base": BUILD},

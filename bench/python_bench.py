@@ -15,6 +15,12 @@ OURS, THEIRS = ksync.get_context("fork"), multiprocessing.get_context("fork")
 SMALL_TUPLE = (7, "resize", 0.5)
 
 
+class Job(NamedTuple):
+    number: int
+    action: str
+    scale: float
+
+
 def in_processes(context: Any, jobs: list[Callable[[], None]]) -> float:
     """Seconds from the first job's start to the last one's end. Starting a process is left out."""
     line = THEIRS.Barrier(len(jobs))
@@ -97,15 +103,17 @@ class Row(NamedTuple):
 
 
 ROWS = [
-    Row("lock", "`acquire()` and `release()`", partial(calls, kind="Lock"), 50000, 1),
+    Row("lock", "`acquire()` and `release()`", partial(calls, kind="Lock"), 100000, 1),
     Row("lock-with", "an increment in `with lock`",
         partial(increments, kind="Lock", processes=1), 20000, 1),
     Row("lock-4", "the same, 4 processes", partial(increments, kind="Lock", processes=4), 20000, 1),
-    Row("rlock", "`acquire()` and `release()`", partial(calls, kind="RLock"), 50000),
+    Row("rlock", "`acquire()` and `release()`", partial(calls, kind="RLock"), 100000),
     Row("semaphore", "`acquire()` and `release()`", partial(calls, kind="Semaphore"), 2000),
     Row("queue", "an integer, 1 to 1", partial(transfers, item=7), 4000, 0.5),
     Row("queue-tuple", "a tuple of three, 1 to 1", partial(transfers, item=SMALL_TUPLE), 4000, 0.5),
     Row("queue-4x4", "the tuple, 4 to 4", partial(transfers, item=SMALL_TUPLE, pairs=4), 4000, 0.5),
+    Row("queue-object", "an instance of a class, 1 to 1",
+        partial(transfers, item=Job(*SMALL_TUPLE)), 2000, 0.5),
     Row("queue-bounded", "the tuple, `maxsize=16`",
         partial(transfers, item=SMALL_TUPLE, maxsize=16), 2000),
     Row("queue-4k", "4 KiB, 1 to 1", partial(transfers, item=bytes(4096)), 1000),

@@ -17,7 +17,7 @@ PYTHON_EXTENSION := $(PYTHON_PACKAGE)/_native.abi3.so
 
 # Not with the library's flags, which forbid floating point.
 $(B)/obj/extension/%.o: %.c mk/programs.mk mk/python.mk | $(HEADERS) python-headers
-	$(call compile,-fPIC -fvisibility=hidden)
+	$(call compile,-fPIC -fno-plt -fvisibility=hidden)
 
 # The library's symbols stay inside, so the process may also have another libksync.
 $(PYTHON_EXTENSION): $(call objects,python/extension/*.c,extension) $(STATIC_LIB) python/extension/.

@@ -49,11 +49,18 @@ static PyObject *handle_query(PyObject *self, PyObject *unused)
 
 	if (err < 0)
 		return raise_error(err);
-	return Py_BuildValue("{sKsNsIsIsIsIsI}", "id", (unsigned long long)info.id,
+	return Py_BuildValue("{sKsNsIsIsIsI}", "id", (unsigned long long)info.id,
 			     "abandoned", PyBool_FromLong(info.state & KSYNC_STATE_ABANDONED),
-			     "value", info.value, "holders", info.nr_holders,
-			     "waiters", info.nr_waiters, "borrowed", info.nr_borrowed,
-			     "set_aside", info.nr_set_aside);
+			     "holders", info.nr_holders, "waiters", info.nr_waiters,
+			     "borrowed", info.nr_borrowed, "set_aside", info.nr_set_aside);
+}
+
+static PyObject *handle_value(PyObject *self, PyObject *unused)
+{
+	struct ksync_info info;
+	int err = ksync_query(object_of(self), 0, &info, NULL);
+
+	return err < 0 ? raise_error(err) : PyLong_FromUnsignedLong(info.value);
 }
 
 static PyObject *handle_break_all(PyObject *self, PyObject *args)
@@ -177,6 +184,7 @@ static PyMethodDef methods[] = {
 	METHOD(query, METH_NOARGS),
 	METHOD(break_all, METH_VARARGS),
 	METHOD(repaired, METH_NOARGS),
+	METHOD(value, METH_NOARGS),
 	METHOD(take, METH_O),
 	METHOD(try_take, METH_VARARGS),
 	METHOD(try_hold, METH_NOARGS),

@@ -122,11 +122,11 @@ static PyObject *acquire(PyObject *self, const struct patience *patience)
 	if (ret == -EDEADLK && patience->kind == WAIT_UNTIL && lock->owner == thread)
 		return PyObject_CallMethod(self, "_await_own_release", "d",
 					   patience->deadline.tv_sec + patience->deadline.tv_nsec / 1e9);
-	if (ret >= 0) {
-		lock->owner = thread;
-		lock->depth = 1;
-	}
-	return whether_in_time(ret);
+	if (ret < 0)
+		return whether_in_time(ret);
+	lock->owner = thread;
+	lock->depth = 1;
+	return Py_NewRef(Py_True);
 }
 
 static PyObject *lock_enter(PyObject *self, PyObject *unused)
@@ -136,19 +136,46 @@ static PyObject *lock_enter(PyObject *self, PyObject *unused)
 	return acquire(self, &forever);
 }
 
-static PyObject *lock_acquire(PyObject *self, PyObject *args, PyObject *kwargs)
+/* The stable ABI has no parser for arguments that come as an array. */
+static bool sort_arguments(PyObject *const *args, Py_ssize_t nr_positional, PyObject *names,
+			   PyObject *values[2])
 {
-	static const char *const keywords[] = { "block", "timeout", NULL };
-	struct patience patience = { .kind = WAIT_FOREVER };
-	int block = 1;
+	Py_ssize_t count = nr_positional + (names ? PyTuple_Size(names) : 0);
 
-	if ((kwargs || PyTuple_Size(args)) &&
-	    !PyArg_ParseTupleAndKeywords(args, kwargs, "|pO&:acquire", (char **)keywords, &block,
-					 parse_timeout, &patience))
+	for (Py_ssize_t i = 0; i < count; i++) {
+		Py_ssize_t place = i;
+
+		if (i >= nr_positional) {
+			PyObject *name = PyTuple_GetItem(names, i - nr_positional);
+
+			place = !PyUnicode_CompareWithASCIIString(name, "block") ? 0 :
+				!PyUnicode_CompareWithASCIIString(name, "timeout") ? 1 : 2;
+		}
+		if (place > 1 || values[place]) {
+			PyErr_SetString(PyExc_TypeError, "acquire() takes block and timeout, once each");
+			return false;
+		}
+		values[place] = args[i];
+	}
+	return true;
+}
+
+static PyObject *lock_acquire(PyObject *self, PyObject *const *args, Py_ssize_t nr_positional,
+			      PyObject *names)
+{
+	PyObject *values[2] = { NULL, NULL };
+	struct patience patience;
+	int block;
+
+	if (!nr_positional && !names)
+		return lock_enter(self, NULL);
+	if (!sort_arguments(args, nr_positional, names, values) ||
+	    !parse_timeout(values[1] ?: Py_None, &patience))
 		return NULL;
+	block = values[0] ? PyObject_IsTrue(values[0]) : 1;
 	if (!block)
 		patience.kind = WAIT_NEVER;
-	return acquire(self, &patience);
+	return block < 0 ? NULL : acquire(self, &patience);
 }
 
 static PyObject *lock_release(PyObject *self, PyObject *unused)
@@ -166,7 +193,7 @@ static PyObject *lock_release(PyObject *self, PyObject *unused)
 	err = ksync_unlock(lock->obj);
 	if (err == -EPERM || err == -ECANCELED)
 		return PyObject_CallMethod(self, "_release_unheld", "i", -err);
-	return none_unless_error(err);
+	return err ? raise_error(err) : Py_NewRef(Py_None);
 }
 
 static PyObject *lock_exit(PyObject *self, PyObject *const *args, Py_ssize_t nr_args)
@@ -212,10 +239,32 @@ static PyObject *lock_wait(PyObject *self, PyObject *args)
 
 #define ANY_FUNCTION(function) ((PyCFunction)(void (*)(void))(function))
 
-static PyMethodDef methods[] = {
-	{ "acquire", ANY_FUNCTION(lock_acquire), METH_VARARGS | METH_KEYWORDS,
+static PyMethodDef hot_methods[] = {
+	{ "acquire", ANY_FUNCTION(lock_acquire), METH_FASTCALL | METH_KEYWORDS,
 	  "acquire($self, /, block=True, timeout=None)\n--\n\nTake the lock; False if not in time." },
 	{ "release", lock_release, METH_NOARGS, "release($self, /)\n--\n\nGive the lock up." },
+	{}
+};
+
+/*
+ * The interpreter calls a C method directly only on an instance of the very class that defines
+ * it. So acquire() and release() are not inherited: each class asks for its own.
+ */
+static PyObject *lock_define_methods(PyObject *cls, PyObject *unused)
+{
+	for (PyMethodDef *method = hot_methods; method->ml_name; method++) {
+		PyObject *descriptor = PyDescr_NewMethod((PyTypeObject *)cls, method);
+		int err = !descriptor || PyObject_SetAttrString(cls, method->ml_name, descriptor);
+
+		Py_XDECREF(descriptor);
+		if (err)
+			return NULL;
+	}
+	return Py_NewRef(Py_None);
+}
+
+static PyMethodDef methods[] = {
+	{ "_define_methods", lock_define_methods, METH_NOARGS | METH_CLASS, NULL },
 	{ "__enter__", lock_enter, METH_NOARGS, NULL },
 	{ "__exit__", ANY_FUNCTION(lock_exit), METH_FASTCALL, NULL },
 	{ "_recursion_count", lock_recursion_count, METH_NOARGS, NULL },

@@ -37,6 +37,7 @@ static PyObject *unlink_name(PyObject *module, PyObject *args)
 
 static PyMethodDef functions[] = {
 	{ "unlink", unlink_name, METH_VARARGS, NULL },
+	{ "is_plain_data", is_plain_data, METH_O, NULL },
 	{}
 };
 

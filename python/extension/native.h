@@ -37,6 +37,9 @@ PyObject *raise_error(int err);
 PyObject *none_unless_error(int ret);
 PyObject *whether_in_time(int ret);
 
+/* plain.c */
+PyObject *is_plain_data(PyObject *module, PyObject *item);
+
 /* wait.c */
 int parse_timeout(PyObject *timeout, void *patience);
 int call_without_gil(int (*call)(void *arg, const struct patience *patience), void *arg,

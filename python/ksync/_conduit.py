@@ -20,12 +20,10 @@ _CELL_SIZE = 448
 _GUARD_MAX_BYPASS = 1024
 # A consumer can be killed after it has made room and before it has said so.
 _RECHECK_ROOM_SECONDS = 0.25
-# ForkingPickler has nothing to add for these, and takes longer to set up than they do to pickle.
-_SCALARS = frozenset({type(None), bool, int, float, str, bytes})
 
 
 def encode(item: object) -> bytes:
-    if type(item) in _SCALARS:
+    if _native.is_plain_data(item):
         return pickle.dumps(item)
     stream = io.BytesIO()
     ForkingPickler(stream).dump(item)

@@ -158,6 +158,10 @@ class RWLockSide(BaseLock):
         self._share(name=name, _handle=handle, _for_reading=for_reading)
 
 
+for _class in Lock, RLock, RWLockSide:
+    _class._define_methods()
+
+
 class RWLock(Shared):
     """A lock for many readers or one writer: "with lock.read():", "with lock.write():"."""
 

@@ -24,7 +24,6 @@ BREAK_REVOKE: int
 class _Info(TypedDict):
     id: int
     abandoned: bool
-    value: int
     holders: int
     waiters: int
     borrowed: int
@@ -32,6 +31,7 @@ class _Info(TypedDict):
 
 
 def unlink(name: str, /) -> None: ...
+def is_plain_data(item: object, /) -> bool: ...
 
 
 @final
@@ -53,6 +53,7 @@ class Handle:
     # Semaphores. try_hold() takes a permit in the name of the process.
     def take(self, timeout: float | None, /) -> bool: ...
     def try_take(self, permits: int, /) -> bool: ...
+    def value(self) -> int: ...
     def try_hold(self) -> bool: ...
     def post(self) -> None: ...
 
@@ -73,6 +74,10 @@ class Handle:
 
 class ThreadLock:
     """A subclass must have _release_unheld(errno) and _await_own_release(deadline)."""
+
+    @classmethod
+    def _define_methods(cls) -> None:
+        """Give the class acquire() and release()."""
 
     def __init__(self, handle: Handle, *, shared: bool = ..., recursive: bool = ...) -> None: ...
     def acquire(self, block: bool = ..., timeout: float | None = ...) -> bool: ...

@@ -25,7 +25,7 @@ class PlainPermits(Shared):
         self._share(_handle=handle, _limit=limit)
 
     def value(self) -> int:
-        return self._handle.query()["value"]
+        return self._handle.value()
 
     def take(self, timeout: float | None) -> bool:
         return self._handle.take(timeout)
@@ -66,7 +66,7 @@ class OwnedPermits(Shared):
         self._tickets: list[Ticket] = []
 
     def value(self) -> int:
-        return self._handle.query()["value"]
+        return self._handle.value()
 
     def _take_or_queue(self, may_queue: bool) -> Ticket | bool:
         return self._handle.try_hold() or (may_queue and Ticket(self._handle))

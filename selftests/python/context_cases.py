@@ -32,11 +32,9 @@ def survives_a_kill(method):
     same([jobs.get_nowait(), results.get_nowait(), simple.get()], ["job", "job" * 1000, "simple"])
 
 
-def test_every_object_survives_a_spawned_child():
+def test_every_object_survives_a_child_of_spawn_and_of_forkserver():
+    # One case, so that they share a resource tracker: an interpreter starts slowly in a guest.
     survives_a_kill("spawn")
-
-
-def test_every_object_survives_a_forkservers_child():
     survives_a_kill("forkserver")
 
 
@@ -46,7 +44,7 @@ def test_a_pool_replaces_killed_idle_workers():
         victims = list(pool._pool)
         for victim in victims:
             victim.kill()
-        until(lambda: not set(victims) & set(pool._pool))
+        until(lambda: not set(victims) & set(pool._pool) and len(pool._pool) == 2)
         same(pool.map(abs, range(-20, 0)), list(range(20, 0, -1)))
 
 

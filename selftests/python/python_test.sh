@@ -5,4 +5,4 @@ if [[ $HOSTTYPE != x86_64 ]]; then
 	echo "1..0 # SKIP the arm64 guest has no Python, and the extension is not cross-compiled"
 	exit 4
 fi
-PYTHONPATH=$KSYNC_BUILD/python exec "${KSYNC_PYTHON:-python3}" -B "${BASH_SOURCE%/*}/run_cases.py" "$@"
+PYTHONPATH=$KSYNC_BUILD/python exec "${KSYNC_PYTHON:-python3}" -BS "${BASH_SOURCE%/*}/run_cases.py" "$@"

@@ -74,7 +74,7 @@ def test_a_death_in_the_middle_of_a_refill_repeats_nothing():
     queue.put(LARGE)
 
     def be_between_the_put_and_the_heads_move():
-        ksync._native.ThreadLock(queue._conduit._guard).acquire()
+        ksync._native.ThreadLock(queue._conduit._guard).__enter__()
         memoryview(mmap.mmap(queue._conduit._store_fd, 64)).cast("Q")[HEAD_WORD] -= 1
 
     killed_after(be_between_the_put_and_the_heads_move)
