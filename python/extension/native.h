@@ -41,7 +41,7 @@ PyObject *whether_in_time(int ret);
 PyObject *is_plain_data(PyObject *module, PyObject *item);
 
 /* wait.c */
-int parse_timeout(PyObject *timeout, void *patience);
+int parse_timeout(PyObject *timeout, void *result);
 int call_without_gil(int (*call)(void *arg, const struct patience *patience), void *arg,
 		     const struct patience *patience);
 

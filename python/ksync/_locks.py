@@ -158,8 +158,9 @@ class RWLockSide(BaseLock):
         self._share(name=name, _handle=handle, _for_reading=for_reading)
 
 
-for _class in Lock, RLock, RWLockSide:
-    _class._define_methods()
+Lock._define_methods()
+RLock._define_methods()
+RWLockSide._define_methods()
 
 
 class RWLock(Shared):
