@@ -63,6 +63,20 @@ static PyObject *handle_value(PyObject *self, PyObject *unused)
 	return err < 0 ? raise_error(err) : PyLong_FromUnsignedLong(info.value);
 }
 
+static PyObject *handle_holder_pid(PyObject *self, PyObject *unused)
+{
+	struct ksync_party *parties;
+	struct ksync_info info;
+	int err = ksync_query(object_of(self), 0, &info, &parties);
+	PyObject *pid;
+
+	if (err)
+		return raise_error(err);
+	pid = info.nr_holders ? PyLong_FromLong(parties->pid) : Py_NewRef(Py_None);
+	free(parties);
+	return pid;
+}
+
 static PyObject *handle_break_all(PyObject *self, PyObject *args)
 {
 	struct ksync_party *parties;
@@ -182,6 +196,7 @@ PLAIN_METHOD(barrier_reset)
 static PyMethodDef methods[] = {
 	METHOD(fileno, METH_NOARGS),
 	METHOD(query, METH_NOARGS),
+	METHOD(holder_pid, METH_NOARGS),
 	METHOD(break_all, METH_VARARGS),
 	METHOD(repaired, METH_NOARGS),
 	METHOD(value, METH_NOARGS),

@@ -2,14 +2,17 @@
 """Lock, RLock and RWLock. A thread holds one through the extension, and a task by a ticket."""
 
 import errno
+import os
 from collections.abc import Coroutine
 from functools import partial
+from multiprocessing import current_process
+from threading import current_thread, main_thread
 from typing import Any
 
 from . import _native
 from ._native import Handle, ThreadLock, Ticket
 from ._sharing import Shared, in_range, open_handle
-from ._waiting import current_task, time_left, until_ready, wait_readable
+from ._waiting import current_task, time_left, until_granted, wait_readable
 
 # Under strict order each release of a busy lock wakes a sleeper, which multiprocessing's does not.
 _ANONYMOUS_MAX_BYPASS = 1024
@@ -57,10 +60,8 @@ class BaseLock(ThreadLock, Shared):
         """Take the lock without blocking the event loop. A cancelled call has taken nothing."""
         ticket = Ticket(self._handle, self._for_reading)
         try:
-            while not ticket.granted():
-                await until_ready(ticket.fileno())
+            await until_granted(ticket)
         except BaseException:
-            # The grant is unread, if there is one, so the lock passes on without a mark.
             ticket.close()
             raise
         self._tickets.append(ticket)
@@ -113,6 +114,23 @@ class Lock(BaseLock):
         elif not self._handle.break_all(_native.BREAK_REVOKE):
             raise ValueError("the lock is not held")
 
+    def _owner(self) -> str:
+        """Who holds the lock, in the words of multiprocessing's repr()."""
+        pid = self._handle.holder_pid()
+        if pid != os.getpid():
+            return "None" if pid is None else "SomeOtherProcess"
+        if not (self._recursion_count() or self._tickets):
+            return "SomeOtherThread"
+        thread = current_thread()
+        return current_process().name + ("" if thread is main_thread() else f"|{thread.name}")
+
+    def _summary(self) -> str:
+        return f"owner={self._owner()}"
+
+    def __repr__(self) -> str:
+        label = "" if self.name is None else f" {self.name!r}"
+        return f"<{type(self).__name__}({self._summary()}){label}{' abandoned' * self.abandoned}>"
+
 
 class RLock(Lock):
     """A Lock that the thread or the task which holds it can take again."""
@@ -149,6 +167,9 @@ class RLock(Lock):
     def _release_for_holder(self) -> None:
         # The type is multiprocessing's choice.
         raise AssertionError("the lock is not held by this thread or task")
+
+    def _summary(self) -> str:
+        return f"{self._owner()}, {self._recursion_count() or ('nonzero' if self.locked() else 0)}"
 
 
 class RWLockSide(BaseLock):

@@ -8,7 +8,7 @@ from ._errors import DeadlockError
 from ._locks import RLock
 from ._native import Handle, Ticket
 from ._sharing import Shared
-from ._waiting import deadline_after, time_left, until_ready, wait_readable
+from ._waiting import deadline_after, time_left, until_granted, wait_readable
 
 
 def _too_many_releases() -> ValueError:
@@ -33,10 +33,9 @@ class PlainPermits(Shared):
     async def take_async(self) -> None:
         ticket = Ticket(self._handle)
         try:
-            while not ticket.granted():
-                await until_ready(ticket.fileno())
+            await until_granted(ticket)
         finally:
-            # The permit stays taken only if granted() has reported it.
+            # The permit stays taken only if its grant has been read.
             ticket.close()
 
     def give(self) -> None:
@@ -91,8 +90,7 @@ class OwnedPermits(Shared):
         if isinstance(ticket, bool):
             return
         try:
-            while not ticket.granted():
-                await until_ready(ticket.fileno())
+            await until_granted(ticket)
         except BaseException:
             self._withdraw(ticket)
             raise

@@ -11,6 +11,7 @@ from queue import Empty, Full
 from typing import Any, Generic, TypeVar
 
 from ._conduit import Conduit, encode
+from ._native import Channel
 from ._pipe_ends import Reader, Writer
 from ._sharing import Shared
 from ._waiting import until_ready
@@ -32,6 +33,7 @@ class Queue(Shared, Generic[Item]):
 
     _conduit: Conduit
     _closed = False
+    _has_put = False
 
     def __init__(self, maxsize: int = 0, *, name: str | None = None) -> None:
         self._share(name=name, _conduit=Conduit.open(name, max_items=limit_from(maxsize)),
@@ -44,6 +46,7 @@ class Queue(Shared, Generic[Item]):
 
     def put(self, obj: Item, block: bool = True, timeout: float | None = None) -> None:
         conduit, data = self._open(), encode(obj)
+        self._has_put = True
         if not (conduit.channel.try_put(data) or (block and conduit.put_when_room(data, timeout))):
             raise Full
 
@@ -62,7 +65,9 @@ class Queue(Shared, Generic[Item]):
 
     async def put_async(self, obj: Item) -> None:
         """Wait for room without blocking the event loop. A cancelled call has put nothing."""
-        await self._open().put_async(encode(obj))
+        conduit, data = self._open(), encode(obj)
+        self._has_put = True
+        await conduit.put_async(data)
 
     def get_async(self) -> Coroutine[Any, Any, Item]:
         """Wait for an item without blocking the event loop. A cancelled call has taken nothing."""
@@ -83,20 +88,29 @@ class Queue(Shared, Generic[Item]):
         """Programs pass this attribute of multiprocessing's Queue to connection.wait()."""
         return Reader(self._open())
 
+    def _to_look_at(self) -> Channel:
+        if self._closed and self._is_shut_by_close():
+            raise OSError(f"{self!r} is closed")
+        return self._conduit.channel
+
+    def _is_shut_by_close(self) -> bool:
+        """multiprocessing lets a process that has put nothing look at a queue after close()."""
+        return self._has_put or self.name is not None
+
     def qsize(self) -> int:
-        return self._open().channel.length()
+        return self._to_look_at().length()
 
     def empty(self) -> bool:
         return self.qsize() == 0
 
     def full(self) -> bool:
-        return 0 < self._open().channel.max_items() <= self.qsize()
+        return 0 < self._to_look_at().max_items() <= self.qsize()
 
     def close(self) -> None:
         """End this process's use of the queue. Its items stay for the others."""
-        if not self._closed:
-            self._closed = True
+        if not self._closed and self._is_shut_by_close():
             del self._conduit, self._parts
+        self._closed = True
 
     def __reduce__(self) -> tuple[Any, ...]:
         self._open()

@@ -10,6 +10,8 @@ import select
 import sys
 import time
 
+from ._native import Ticket
+
 _LONGEST_POLL = 86400.0
 
 
@@ -36,8 +38,7 @@ def wait_readable(fd: int, deadline: float | None) -> bool:
             return False
 
 
-async def until_ready(fd: int, *, to_write: bool = False, at_most: float | None = None) -> None:
-    """Takes nothing, so it is safe to cancel. The caller must look at what has happened."""
+async def _watch(fd: int, to_write: bool = False, at_most: float | None = None) -> None:
     import asyncio
 
     loop = asyncio.get_running_loop()
@@ -47,17 +48,31 @@ async def until_ready(fd: int, *, to_write: bool = False, at_most: float | None 
         if not ready.done():
             ready.set_result(None)
 
-    # A loop has one callback for each descriptor, and other tasks may be waiting for this one.
-    own_fd = os.dup(fd)
     timer = None if at_most is None else loop.call_later(at_most, wake)
     try:
-        (loop.add_writer if to_write else loop.add_reader)(own_fd, wake)
+        (loop.add_writer if to_write else loop.add_reader)(fd, wake)
         await ready
     finally:
         if timer:
             timer.cancel()
-        (loop.remove_writer if to_write else loop.remove_reader)(own_fd)
+        (loop.remove_writer if to_write else loop.remove_reader)(fd)
+
+
+async def until_ready(fd: int, *, to_write: bool = False, at_most: float | None = None) -> None:
+    """Takes nothing, so it is safe to cancel. The caller must look at what has happened."""
+    # A loop has one callback for each descriptor, and other tasks may be waiting for this one.
+    own_fd = os.dup(fd)
+    try:
+        await _watch(own_fd, to_write, at_most)
+    finally:
         os.close(own_fd)
+
+
+async def until_granted(ticket: Ticket) -> None:
+    """If this is cancelled, any grant is still unread, and closing the ticket undoes it."""
+    while not ticket.granted():
+        # Not a duplicate, which a forked child would keep, and with it the place in the queue.
+        await _watch(ticket.fileno())
 
 
 def current_task() -> object:

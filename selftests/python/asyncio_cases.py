@@ -7,7 +7,7 @@ import os
 import signal
 
 import ksync
-from support import FORK, descriptors, kill, killed_after, paused_after, raises, same, start
+from support import FORK, descriptors, die, kill, killed_after, paused_after, raises, same, start
 
 
 def in_loop(case):
@@ -76,11 +76,18 @@ async def test_a_permit_granted_as_the_semaphore_turns_plain_is_not_lost():
     same(sem.get_value(), 2)
 
 
-def test_a_tasks_lock_is_not_kept_by_a_forked_child():
+def test_a_forked_child_keeps_neither_a_tasks_hold_nor_its_place():
     lock = FORK.Lock()
-    killed_after(lambda: (asyncio.run(lock.acquire_async()), os.fork() or signal.pause()))
-    with lock:
-        assert lock.abandoned
+
+    async def hold_queue_and_fork():
+        await lock.acquire_async()
+        await suspended(lock.acquire_async())
+        paused_after(os.getpid)
+        die()
+
+    process = start(lambda: asyncio.run(hold_queue_and_fork()))
+    same(os.waitpid(process.pid, 0)[1], signal.SIGKILL)
+    assert lock.acquire(False) and lock.abandoned
 
 
 @in_loop

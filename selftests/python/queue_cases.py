@@ -40,11 +40,12 @@ def test_a_queue_outlives_a_killed_idle_consumer():
 def test_items_of_every_size_outlive_their_producer_in_order_and_leave_nothing():
     before = descriptors(), os.listdir("/dev/shm")
     queue = FORK.Queue()
-    items = [b"", LARGE, *(bytes(size) for size in range(420, 450)), *range(1300), {"last": LARGE}]
+    items = [b"", LARGE, *(bytes(size) for size in range(420, 450)), *range(1800), {"last": LARGE}]
     killed_after(lambda: [queue.put(item) for item in items])
     assert queue._conduit.channel.backlog() > 0
     same(drain(queue), items)
     assert store_bytes(queue) <= 6 * mmap.PAGESIZE, store_bytes(queue)
+    queue.put(LARGE)
     queue.close()
     same((descriptors(), os.listdir("/dev/shm")), before)
 
@@ -120,6 +121,17 @@ def test_a_job_that_kills_its_workers_is_set_aside_with_a_warning():
     with raises(Empty):
         queue.get_set_aside()
     assert store_bytes(queue) <= 3 * mmap.PAGESIZE, store_bytes(queue)
+
+
+def test_a_place_freed_by_a_death_lets_no_item_overtake():
+    queue = FORK.JoinableQueue(max_deliveries=1, max_unfinished=1)
+    queue.put("set aside")
+    queue.put("older")
+    killed_after(queue.get)
+    queue.put("newer")
+    for job in "older", "newer":
+        same(queue.get_nowait(), job)
+        queue.task_done()
 
 
 def test_unfinished_jobs_count_against_max_unfinished_and_not_maxsize():
