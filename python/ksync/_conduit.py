@@ -2,11 +2,8 @@
 """Conduit: the kernel objects and the file that carry a queue's pickles between processes."""
 
 import errno
-import io
 import os
-import pickle
 from contextlib import suppress
-from multiprocessing.reduction import ForkingPickler
 from typing import Any
 
 from . import _native
@@ -20,14 +17,6 @@ _CELL_SIZE = 448
 _GUARD_MAX_BYPASS = 1024
 # A consumer can be killed after it has made room and before it has said so.
 _RECHECK_ROOM_SECONDS = 0.25
-
-
-def encode(item: object) -> bytes:
-    if _native.is_plain_data(item):
-        return pickle.dumps(item)
-    stream = io.BytesIO()
-    ForkingPickler(stream).dump(item)
-    return stream.getvalue()
 
 
 def _store_label(ring: Handle) -> str:

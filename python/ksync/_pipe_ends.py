@@ -4,7 +4,8 @@
 import pickle
 from typing import Any
 
-from ._conduit import Conduit, encode
+from ._conduit import Conduit
+from ._pickling import encode
 from ._waiting import deadline_after, wait_readable
 
 

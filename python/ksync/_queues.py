@@ -10,8 +10,9 @@ from functools import partial
 from queue import Empty, Full
 from typing import Any, Generic, TypeVar
 
-from ._conduit import Conduit, encode
+from ._conduit import Conduit
 from ._native import Channel
+from ._pickling import encode
 from ._pipe_ends import Reader, Writer
 from ._sharing import Shared
 from ._waiting import until_ready

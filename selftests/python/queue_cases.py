@@ -6,6 +6,7 @@ import os
 import resource
 import signal
 import warnings
+from multiprocessing.reduction import ForkingPickler
 from queue import Empty, Full
 
 import ksync
@@ -196,3 +197,12 @@ def test_an_item_that_cannot_be_pickled_fails_its_put():
     with raises(TypeError, "pickle"):
         queue.put(number for number in range(3))
     assert queue.empty()
+
+
+def test_items_go_through_multiprocessings_reducers_even_new_ones():
+    queue = FORK.Queue()
+    for _ in range(2):
+        queue.put([range(3), range(3)])
+    ForkingPickler.register(range, lambda numbers: (list, (tuple(numbers),)))
+    queue.put({"nested": (range(3),)})
+    same(drain(queue), [[range(3), range(3)]] * 2 + [{"nested": ([0, 1, 2],)}])
