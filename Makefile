@@ -22,10 +22,10 @@ step = @mkdir -p $(@D)$(if $(SILENT),,; printf '  %-7s %s\n' $(1) $@)
 .PHONY: all clean help
 all: lib module cli examples optional-tests
 
-include mk/programs.mk mk/posix.mk mk/module.mk mk/check.mk mk/cross.mk mk/install.mk
+include mk/programs.mk mk/posix.mk mk/module.mk mk/check.mk mk/cross.mk mk/install.mk mk/python.mk
 
 clean:
-	rm -rf $(addprefix $(B)/,bin coverage deb examples include lib lint module obj readme selftests arm64)
+	rm -rf $(addprefix $(B)/,bin coverage deb examples include lib lint module obj python wheel readme selftests arm64)
 	@rmdir $(B) 2>/dev/null || true
 
 define HELP
@@ -34,6 +34,7 @@ Build
   module       ksync.ko for the running kernel, KDIR=TREE or a guest KERNEL
   lib, cli, examples, selftests, tools
                one part; tools are the torture, fuzz, benchmark and load-cycle programs
+  python       the Python package, importable from $(B)/python
   clean        remove what was built
 Run in a QEMU guest; missing packages are installed first
   KERNEL is 6.12 (the default), 6.1, latest, rt, debug, arm64, arm64-16k, distro or a path
@@ -42,12 +43,14 @@ Run in a QEMU guest; missing packages are installed first
   test-debug   the selftests under lockdep, KASAN, UBSAN and kmemleak
   test-all     the selftests on all of Debian's kernels and debug, and with 1, 2 and 4 CPUs
   test-posix   "ksync wrap" under the Open POSIX Test Suite, APCu, Boost and LMDB
+  test-python  CPython's multiprocessing tests against the Python package: METHODS
   torture      random operations and kills: SEED, DURATION, KERNEL
   fuzz         bad calls: SEED, CALLS, KERNEL
   load-cycles  load, use and unload the module CYCLES times
   coverage     the share of the module's lines that the tests run
   bench        the benchmarks: KERNEL, ARGS; ARGS=--native needs no guest
-  bench-posix  those three programs' throughput under "ksync wrap"
+  bench-posix  the throughput of APCu, Boost and LMDB under "ksync wrap"
+  bench-python the Python package beside multiprocessing: KERNEL, ARGS
 Check
   lint         style, warnings, static checks, and the direction of calls
   verify       the Spin models

@@ -109,6 +109,6 @@ const struct command wrap_command = {
 	"      --on-death WHAT  when a lock's holder has died: warn, and take it (the\n"
 	"                       default); or abort. A robust mutex gives EOWNERDEAD\n\n"
 	"Examples:\n"
-	"  ksync wrap php-fpm -F\n"
+	"  ksync wrap php workers.php\n"
 	"  ksync wrap --all ./server\n",
 };
