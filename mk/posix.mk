@@ -10,8 +10,9 @@ HAVE_POSIX := $(filter x86_64-%-gnu x86_64-%-linux aarch64-%-gnu aarch64-%-linux
 # Bound at once, since a lazy look-up could run in a thread that is being cancelled.
 POSIX_FLAGS := -shared -Wl,-soname,$(notdir $(POSIX_LIB)),--version-script=posix/libksync-posix.map \
 	       -Wl,--exclude-libs=ALL,-z,defs,-z,now,-z,nodelete
+# A preloaded library is there from the start, so it has room in static TLS.
 $(B)/obj/preload/%.o: %.c mk/programs.mk mk/posix.mk | $(HEADERS)
-	$(call compile,-fPIC -fno-lto -fno-exceptions -fasynchronous-unwind-tables $(TAIL_CALLS))
+	$(call compile,-fPIC -ftls-model=initial-exec -fno-lto -fno-exceptions -fasynchronous-unwind-tables $(TAIL_CALLS))
 $(B)/obj/preload/posix/plugins.o: TAIL_CALLS := -O2 -foptimize-sibling-calls
 $(POSIX_LIB): $(call objects,posix/*.c,preload) $(STATIC_LIB) posix/libksync-posix.map posix/.
 	$(call link,$(POSIX_FLAGS) -pthread -ldl)

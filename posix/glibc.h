@@ -15,9 +15,6 @@
 
 #define EXPORT __attribute__((__visibility__("default")))
 
-/* A preloaded library is there from the start, so it has room in static TLS. */
-#define PER_THREAD __thread __attribute__((tls_model("initial-exec")))
-
 struct glibc {
 	typeof(pthread_mutex_init) *pthread_mutex_init;
 	typeof(pthread_mutex_destroy) *pthread_mutex_destroy;

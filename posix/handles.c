@@ -39,7 +39,7 @@ static struct slot slots[NR_SLOTS], *buckets[NR_SLOTS];
 static unsigned int nr_slots, next_victim;
 static int device, lowest_fd;
 /* The thread has the lock, so this is a signal handler or a replaced system call. */
-static PER_THREAD bool inside;
+static __thread bool inside;
 
 static bool is_ours(int fd)
 {

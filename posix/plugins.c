@@ -28,7 +28,9 @@ struct visited {
 
 static uint64_t dynamic_value(const struct link_map *library, int64_t tag)
 {
-	for (const Elf64_Dyn *entry = library->l_ld; entry->d_tag != DT_NULL; entry++) {
+	const Elf64_Dyn *entry;
+
+	for (entry = library->l_ld; entry->d_tag != DT_NULL; entry++) {
 		if (entry->d_tag == tag)
 			return entry->d_un.d_val;
 	}
@@ -148,6 +150,7 @@ static void bind_table(const struct link_map *library, int64_t table_tag, int64_
 static void bind_with_dependencies(void *handle, struct visited *visited)
 {
 	const struct link_map *library;
+	const Elf64_Dyn *entry;
 	const char *strings;
 
 	if (dlinfo(handle, RTLD_DI_LINKMAP, &library) || visited->count == MAX_LIBRARIES)
@@ -161,7 +164,7 @@ static void bind_with_dependencies(void *handle, struct visited *visited)
 	bind_table(library, DT_RELA, DT_RELASZ);
 
 	strings = dynamic_table(library, DT_STRTAB);
-	for (const Elf64_Dyn *entry = library->l_ld; entry->d_tag != DT_NULL; entry++) {
+	for (entry = library->l_ld; entry->d_tag != DT_NULL; entry++) {
 		void *needed = entry->d_tag == DT_NEEDED ?
 			       glibc.dlopen(strings + entry->d_un.d_val, RTLD_LAZY | RTLD_NOLOAD) : NULL;
 

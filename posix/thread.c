@@ -15,7 +15,7 @@
 /* For all threads together: a quarter of the kernel's default limit on mappings. */
 #define MAX_PAGES		16384
 
-PER_THREAD struct thread *current;
+__thread struct thread *current;
 
 static pthread_once_t key_once = PTHREAD_ONCE_INIT;
 static pthread_key_t exit_key;

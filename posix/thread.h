@@ -26,7 +26,7 @@ struct thread {
 	struct entry entries[NR_ENTRIES];
 };
 
-extern PER_THREAD struct thread *current;
+extern __thread struct thread *current;
 
 uint64_t make_stamp(void);
 

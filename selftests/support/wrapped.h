@@ -53,8 +53,9 @@ void *glibc_function(const char *name);
 	((call)->flags & UNWRAPPED ? (typeof(pthread_##name) *)glibc_function("pthread_" #name) : pthread_##name)
 
 /* ASK(actor, ON(op_rdlock, rwlock)); flags may follow. */
-#define FLAGS_OR_0(zero, flags, ...) (flags)
-#define ON(op, object, ...)	op, NULL, .arg = (object), .flags = FLAGS_OR_0(0, ##__VA_ARGS__, 0)
+#define FIRST(first, ...)	(first)
+#define ON_WITH(op, object, ...) op, NULL, .arg = (object), .flags = FIRST(__VA_ARGS__)
+#define ON(...)			ON_WITH(__VA_ARGS__, 0)
 #define DO(actor, ...)		ASK(actor, ON(__VA_ARGS__))
 #define BEGIN(actor, ...)	START(actor, ON(__VA_ARGS__))
 
