@@ -4,6 +4,8 @@
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
 LIBDIR ?= $(PREFIX)/lib
+# Nothing links against libksync-posix.so, and "ksync wrap" looks for it here.
+PRELOADDIR := $(abspath $(BINDIR)/../lib/ksync)
 INCLUDEDIR ?= $(PREFIX)/include
 DATADIR ?= $(PREFIX)/share
 # udev and modules-load.d look below /usr and /usr/local, and otherwise only in /etc.
@@ -22,7 +24,8 @@ to = $(foreach f,$(2),$(call source,$(f)):$(1)/$(notdir $(call destination,$(f))
 
 USER_FILES := \
 	$(call to,$(BINDIR),$(B)/bin/ksync) \
-	$(call to,$(LIBDIR),$(STATIC_LIB) $(SHARED_LIB) $(if $(HAVE_POSIX),$(POSIX_LIB))) \
+	$(call to,$(LIBDIR),$(STATIC_LIB) $(SHARED_LIB)) \
+	$(call to,$(PRELOADDIR),$(if $(HAVE_POSIX),$(POSIX_LIB))) \
 	$(call to,$(LIBDIR)/pkgconfig,$(B)/lib/ksync.pc) \
 	$(call to,$(INCLUDEDIR),$(B)/include/ksync.h) \
 	$(call to,$(INCLUDEDIR)/linux,$(B)/include/linux/ksync.h) \
@@ -84,6 +87,7 @@ uninstall:
 	$(if $(wildcard /var/lib/dkms/ksync/$(VERSION)),$(call refresh,dkms remove ksync/$(VERSION) --all))
 	$(Q)rm -f $(foreach f,$(USER_FILES) $(LINKS) $(BOOT_FILES) $(MODULE_FILE) $(DKMS_FILES),\
 		"$(DESTDIR)$(call destination,$(f))")
+	$(Q)[ ! -d "$(DESTDIR)$(PRELOADDIR)" ] || rmdir --ignore-fail-on-non-empty "$(DESTDIR)$(PRELOADDIR)"
 	$(Q)[ ! -d "$(DESTDIR)$(DKMSDIR)" ] || find "$(DESTDIR)$(DKMSDIR)" -type d -empty -delete
 	$(call refresh,ldconfig)
 	$(if $(wildcard /lib/modules/$(KRELEASE)/modules.dep),$(call refresh,depmod $(KRELEASE)))

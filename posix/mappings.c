@@ -80,9 +80,6 @@ static __attribute__((constructor)) void check_calls_arrive(void)
 	typeof(munmap) *first = dlsym(RTLD_DEFAULT, "munmap");
 	Dl_info file;
 
-	/* "ksync wrap" opens the library only to find it. */
-	if (dlsym(RTLD_DEFAULT, "pthread_mutex_lock") == dlsym(RTLD_NEXT, "pthread_mutex_lock"))
-		return;
 	first(NULL, 0);
 	if (!probe_arrived && dladdr(first, &file))
 		warn("%s hides munmap() from ksync: do not map other locks at an address that had some",

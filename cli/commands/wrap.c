@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* ksync wrap: runs a program with libksync-posix.so preloaded. */
-#include <dlfcn.h>
 #include <err.h>
 #include <errno.h>
 #include <libgen.h>
-#include <link.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -20,21 +19,18 @@
 
 enum { OPTION_ON_DEATH = FIRST_LONG_OPTION };
 
-/* The one that was built or installed with this command, or else wherever the loader finds one. */
+/* The one that was installed, or else built, with this command. */
 static const char *find_library(void)
 {
-	char *self = realpath("/proc/self/exe", NULL);
-	const char *path = self ? realpath(text("%s/../lib/" LIBRARY, dirname(self)), NULL) : NULL;
-	struct link_map *map;
-	void *library;
+	static char path[PATH_MAX];
+	const char *directory, *installed;
 
-	free(self);
-	if (!path) {
-		library = dlopen(LIBRARY, RTLD_LAZY);
-		if (!library || dlinfo(library, RTLD_DI_LINKMAP, &map))
-			errx(EX_UNAVAILABLE, "%s; it is installed with this command", dlerror());
-		path = map->l_name;
-	}
+	if (!realpath("/proc/self/exe", path))
+		err(EX_UNAVAILABLE, "cannot find " LIBRARY " without /proc/self/exe");
+	directory = text("%s", dirname(path));
+	installed = text("%s/../lib/ksync/" LIBRARY, directory);
+	if (!realpath(installed, path) && !realpath(text("%s/../lib/" LIBRARY, directory), path))
+		err(EX_UNAVAILABLE, "cannot find %s, which is installed with this command", installed);
 	if (strpbrk(path, " :"))
 		errx(EX_UNAVAILABLE, "%s cannot be preloaded, as its path has a space or a colon",
 		     quoted(path));
