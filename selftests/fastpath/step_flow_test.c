@@ -128,8 +128,8 @@ TEST_F(step, producer_paused_while_the_ring_is_lapped)
 	bool committed = false, at_end = false;
 
 	for (unsigned int steps = 0; !at_end; steps += slowdown()) {
-		use_route(steps % 2 ? ROUTE_IOCTL : ROUTE_LIBRARY);
 		at_end = stepper_pause(victim, CALL(put_own, self->buf), steps);
+		use_route(steps % 2 ? ROUTE_IOCTL : ROUTE_LIBRARY);
 		ASSERT_COMMITS_ONCE(committed, receive_id(self->buf) == OWN, steps, at_end);
 		lap(_metadata, self->buf);
 		ASSERT_EQ(0, send_id(self->buf, NEW));
@@ -137,6 +137,8 @@ TEST_F(step, producer_paused_while_the_ring_is_lapped)
 		ASSERT_EQ(0, actor_result(victim->actor));
 		ASSERT_EQ(NEW, receive_id(self->buf));
 		ASSERT_EQ(committed ? 0 : OWN, receive_id(self->buf));
+		/* An ioctl refreshes the limit that a side has cached, and the victim would go another way. */
+		use_route(ROUTE_LIBRARY);
 		lap(_metadata, self->buf);
 	}
 }
@@ -147,9 +149,10 @@ TEST_F(step, consumer_paused_while_the_ring_is_lapped)
 	bool committed = false, at_end = false;
 
 	for (unsigned int steps = 0; !at_end; steps += slowdown()) {
-		use_route(steps % 2 ? ROUTE_IOCTL : ROUTE_LIBRARY);
+		use_route(ROUTE_LIBRARY);
 		ASSERT_EQ(0, send_id(self->buf, OLD));
 		at_end = stepper_pause(victim, CALL(get_any, self->buf, .arg = self->inbox), steps);
+		use_route(steps % 2 ? ROUTE_IOCTL : ROUTE_LIBRARY);
 		ASSERT_COMMITS_ONCE(committed, receive_id(self->buf) != OLD, steps, at_end);
 		lap(_metadata, self->buf);
 		ASSERT_EQ(0, send_id(self->buf, NEW));
