@@ -4,7 +4,7 @@
  * with MAX_BYPASS, bounded overtaking.
  *
  * Mirrors
- *   lib/lock.c: word_free(), fast_lock(), fast_unlock()
+ *   lib/lock.h: word_free(), fast_lock(), fast_unlock()
  *   module/types/lock.c: ksync_lock_seize(), ksync_lock_publish()
  */
 #define UPDATE_MASK 0

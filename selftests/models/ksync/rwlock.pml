@@ -4,7 +4,7 @@
  * reads, and a reader that has no slot.
  *
  * Mirrors
- *   lib/lock.c: fast_write_lock(), close_slot(), fast_read_lock(), fast_read_again(),
+ *   lib/lock.h: fast_write_lock(), close_slot(), fast_read_lock(), fast_read_again(),
  *	fast_read_unlock(), fast_unlock(), settle_intent(), load_other_side()
  *   module/types/rwlock.c: rwlock_admits(), rwlock_seize(), seize_slot(), without_intent(), rwlock_publish()
  *   module/core/page.c: assign_slot()
