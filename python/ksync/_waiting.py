@@ -12,7 +12,9 @@ import time
 
 from ._native import Ticket
 
-_LONGEST_POLL = 86400.0
+# A signal that comes after Python's last check, but before poll() sleeps, does not interrupt it.
+# Its handler runs only when poll() returns.
+_LONGEST_POLL = 0.25
 
 
 def deadline_after(timeout: float | None) -> float | None:
@@ -32,7 +34,7 @@ def wait_readable(fd: int, deadline: float | None) -> bool:
     poller.register(fd, select.POLLIN)
     while True:
         left = time_left(deadline)
-        if poller.poll(None if left is None else min(left, _LONGEST_POLL) * 1000):
+        if poller.poll((_LONGEST_POLL if left is None else min(left, _LONGEST_POLL)) * 1000):
             return True
         if left is not None and left <= _LONGEST_POLL:
             return False
