@@ -11,6 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/stop.h"
@@ -26,7 +27,7 @@ struct consumer {
 	const char *name;
 	struct ksync *buf;
 	struct wait_options wait;
-	enum { END_LINES, END_WITH_NUL, END_RAW } ending;
+	enum { END_LINES, END_AS_COPY, END_WITH_NUL, END_RAW } ending;
 	enum { LAST_OTHER, LAST_WHOLE_LINE, LAST_OPEN_LINE } last;
 	int pipe_size;		/* before it was narrowed; 0 if it was not */
 };
@@ -72,6 +73,25 @@ static void rescue(const struct consumer *consumer, const char *message, size_t 
 	free(path);
 }
 
+/*
+ * The end of a text that has no final newline looks the same as an argument of "ksync put",
+ * so the output decides. A pipe's reader, such as the shell's read, can miss a line that is
+ * not ended, and in a file that is appended to it would run into the next writer's.
+ */
+static bool output_is_copy(int flags)
+{
+	struct stat status;
+
+	return !(flags & O_APPEND) && !fstat(STDOUT_FILENO, &status) && S_ISREG(status.st_mode);
+}
+
+/* Of a message with no final newline. A text whose lines end with CR alone is one message. */
+static bool may_end_text(const struct consumer *consumer, const char *message, size_t length)
+{
+	return consumer->ending == END_AS_COPY && length &&
+	       (consumer->last == LAST_WHOLE_LINE || memchr(message, '\r', length));
+}
+
 /* Puts separators into the spare bytes around the message, so that it takes one write. */
 static bool print_message(struct consumer *consumer, char *message, size_t length)
 {
@@ -79,13 +99,13 @@ static bool print_message(struct consumer *consumer, char *message, size_t lengt
 
 	if (consumer->ending == END_WITH_NUL) {
 		*end++ = '\0';
-	} else if (consumer->ending == END_LINES) {
+	} else if (consumer->ending != END_RAW) {
 		if (consumer->last == LAST_OPEN_LINE)
 			*--start = '\n';
 		if (length && end[-1] == '\n') {
 			consumer->last = LAST_WHOLE_LINE;
-		} else if (length && consumer->last == LAST_WHOLE_LINE && !isatty(STDOUT_FILENO)) {
-			/* A text's last line, which had no newline: it gets one only if more comes. */
+		} else if (may_end_text(consumer, message, length)) {
+			/* It gets its newline only if another message comes. */
 			consumer->last = LAST_OPEN_LINE;
 		} else {
 			consumer->last = LAST_OTHER;
@@ -196,6 +216,8 @@ static int get_main(int argc, char **argv)
 	output_flags = fcntl(STDOUT_FILENO, F_GETFL);
 	if (output_flags < 0 || (output_flags & O_ACCMODE) == O_RDONLY)
 		errx(EX_IOERR, "the output is not open for writing; nothing was taken");
+	if (consumer.ending == END_LINES && count != 1 && output_is_copy(output_flags))
+		consumer.ending = END_AS_COPY;
 	consumer.buf = open_typed(consumer.name, KSYNC_BUFFER);
 	/* At the file size limit, fail the write rather than die with a message in hand. */
 	signal(SIGXFSZ, SIG_IGN);
@@ -217,6 +239,8 @@ const struct command get_command = {
 	"Prints one message as a line. Exits with 2 if the buffer is empty and is shut\n"
 	"down or its declared producers have left, and with 3 if one of those was killed.\n"
 	"A message that cannot be written goes back to the buffer.\n\n"
+	"Every line ends with a newline. Only '--all >FILE' and '--count N >FILE' leave a\n"
+	"text's last line as it was put. --raw copies any bytes exactly, to a pipe too.\n\n"
 	"  -a, --all            print every message, until that end\n"
 	"      --count N        print N messages\n"
 	"  -0, --null           end each message with a NUL\n"

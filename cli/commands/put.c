@@ -62,6 +62,20 @@ static void send_arguments(struct producer *producer, char *const *arguments)
 		send_message(producer, *arguments, strlen(*arguments));
 }
 
+static _Noreturn void refuse_long_input(const struct producer *producer, const char *start,
+					int next_byte, int delimiter)
+{
+	const char *why = too_long(producer);
+
+	if (next_byte == delimiter)
+		why = text("with its newline it is %s", why);
+	else if (delimiter == '\n' && memchr(start, '\r', producer->msg_size))
+		why = text("a CR alone ends no line (see tr(1)), so it is %s", why);
+	else
+		why = text("it is %s", why);
+	stop_sending(producer, EX_DATAERR, why);
+}
+
 /*
  * Not getdelim(), which would read an endless line to its end. A newline stays
  * in its message, which is how get knows that a last line had none.
@@ -75,9 +89,7 @@ static void send_input(struct producer *producer, int delimiter)
 	while ((byte = getchar_unlocked()) != EOF) {
 		if (byte != delimiter || delimiter == '\n') {
 			if (length == producer->msg_size)
-				stop_sending(producer, EX_DATAERR,
-					     text("%sit is %s", byte == delimiter ?
-						  "with its newline " : "", too_long(producer)));
+				refuse_long_input(producer, message, byte, delimiter);
 			message[length++] = (char)byte;
 		}
 		if (byte == delimiter) {

@@ -17,6 +17,32 @@ test_text_and_binary_come_back_exactly() {
 	refused 2 'argument 1*shut down' ksync put "${N}q" late
 }
 
+test_a_file_gains_no_newline() {
+	local text
+
+	ok ksync create buffer "${N}q" --msg-size 8
+	for text in $'a\rtext\r' $'mac\rend'; do
+		printf %s "$text" >original
+		ok ksync put --declare "${N}q" <original
+		ok ksync get --all "${N}q"
+		same "$out" "$text"
+	done
+	refused 65 'line 1 *a CR alone ends no line' ksync put "${N}q" <<<$'a\rlonger\rtext\r'
+}
+
+test_a_reader_of_lines_sees_the_last_job() {
+	ok ksync create buffer "${N}q"
+	ok ksync put "${N}q" $'1\n' 2 $'3\n' 4
+	ok ksync put "${N}q" <<<a
+	ok ksync put "${N}q" b
+	ok ksync shutdown "${N}q"
+	ksync get --count 2 "${N}q" >>log
+	ksync get --count 2 "${N}q" >>log
+	same "$(<log)" $'1\n2\n3\n4'
+	ksync get --all "${N}q" | while read -r; do echo "<$REPLY>"; done >seen
+	same "$(<seen)" $'<a>\n<b>'
+}
+
 test_framing() {
 	ok ksync create buffer "${N}q"
 	ok ksync put "${N}q" -- one '' -n
