@@ -7,6 +7,7 @@
  */
 #include <err.h>
 #include <errno.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
@@ -18,6 +19,7 @@
 #include "commands/commands.h"
 #include "commands/job.h"
 #include "objects/buffer.h"
+#include "objects/loan.h"
 #include "objects/target.h"
 #include "parse/options.h"
 #include "parse/values.h"
@@ -26,6 +28,9 @@
 #define JOBS_MAX	4096
 #define BYTES_QUOTED	60
 #define FAR_OFF_NS	(86400 * NS_PER_SECOND)
+
+/* Why a message goes back: its job cannot succeed, or this worker could not try it. */
+enum blame { BLAME_JOB, BLAME_WORKER };
 
 struct job {
 	pid_t pid;
@@ -41,6 +46,7 @@ struct worker {
 	size_t nr_words;
 	struct job *jobs;
 	size_t nr_jobs, max_jobs;
+	uint64_t newest_aside;	/* the highest id that it has seen set aside */
 	bool ending;		/* it starts no more jobs */
 	int status;
 };
@@ -61,28 +67,40 @@ static size_t length_without_line_ending(const struct ksync_loan *loan)
 	return length > 1 && bytes[length - 2] == '\r' ? length - 2 : length - 1;
 }
 
-static void give_back(struct worker *worker, struct ksync_loan *loan, const char *why)
+/* Says what became of a message on its last delivery. aside_id is 0 if it was not set aside. */
+static const char *last_fate(struct worker *worker, uint64_t aside_id, enum blame blame)
+{
+	const char *name = quoted(worker->name);
+
+	if (!aside_id)
+		return text("it is not set aside in %s, probably for want of buffer memory; see 'ksync aside --discard'",
+			    name);
+	/* The module counts every loan as a delivery, even if the command never started. */
+	if (blame == BLAME_WORKER && !ksync_aside_retry(worker->buf, aside_id))
+		return text("it was not run, so it is back in %s, at the end", name);
+	return text("it is set aside in %s as message %" PRIu64 "; see 'ksync aside'", name, aside_id);
+}
+
+static void give_back(struct worker *worker, struct ksync_loan *loan, enum blame blame,
+		      const char *why)
 {
 	const char *message = excerpt(loan->data, length_without_line_ending(loan), BYTES_QUOTED);
 	unsigned int deliveries = loan->deliveries;
 	unsigned int most = ksync_get_attr(worker->buf)->max_deliveries;
-	const char *name = quoted(worker->name), *fate;
-	int error = ksync_give_back(worker->buf, loan);
+	uint64_t aside_id = 0;
+	int error = deliveries < most ? ksync_give_back(worker->buf, loan) :
+		    give_back_and_find(worker->buf, loan, &worker->newest_aside, &aside_id);
 
 	if (error) {
 		wind_down(worker, report_error(error, "give a message back to", worker->name));
 		return;
 	}
-	if (deliveries < most) {
-		fate = text("it is back in %s", name);
-	} else if (deliveries == most) {
-		fate = text("it is set aside in %s; see 'ksync aside'", name);
-	} else {
-		/* It stays at the front, so going on would run it for ever. */
-		fate = text("%s had no memory to set it aside; see 'ksync aside --discard'", name);
+	warnx("message \"%s\", delivery %u of %u: %s; %s", message, deliveries, most, why,
+	      deliveries < most ? text("it is back in %s", quoted(worker->name)) :
+				  last_fate(worker, aside_id, blame));
+	/* It has stayed at the front twice now, so going on would run it for ever. */
+	if (deliveries > most && !aside_id)
 		wind_down(worker, EX_OSERR);
-	}
-	warnx("message \"%s\", delivery %u of %u: %s; %s", message, deliveries, most, why, fate);
 }
 
 /* Returns its pid or a negative errno. The copy is the child's, whatever becomes of the loan. */
@@ -110,23 +128,24 @@ static void begin_job(struct worker *worker, struct job *job)
 	struct ksync_loan *loan = &job->loan;
 
 	if (worker->ending) {
-		give_back(worker, loan, "the worker is stopping");
+		give_back(worker, loan, BLAME_WORKER, "the worker is stopping");
 		return;
 	}
 	if (!worker->use_stdin && memchr(loan->data, '\0', loan->len)) {
-		give_back(worker, loan, "an argument cannot have a NUL, so use --stdin");
+		give_back(worker, loan, BLAME_JOB, "an argument cannot have a NUL, so use --stdin");
 		return;
 	}
 	job->pid = launch_for(worker, loan);
 	if (job->pid > 0) {
 		worker->nr_jobs++;
 	} else if (job->pid == -E2BIG && !worker->use_stdin) {
-		give_back(worker, loan, "it is too long for an argument, so use --stdin");
+		give_back(worker, loan, BLAME_JOB, "it is too long for an argument, so use --stdin");
 	} else {
 		/* This is not the message's fault, and every other would fare the same. */
 		wind_down(worker, job->pid == -ENOMEM || job->pid == -EAGAIN ? EX_OSERR : EX_UNAVAILABLE);
-		give_back(worker, loan, text("failed to execute %s: %s", printable(worker->words[0]),
-					     strerror(-job->pid)));
+		give_back(worker, loan, BLAME_WORKER,
+			  text("failed to execute %s: %s", printable(worker->words[0]),
+			       strerror(-job->pid)));
 	}
 }
 
@@ -135,10 +154,11 @@ static void end_job(struct worker *worker, struct job *job, int status)
 	const char *program = printable(worker->words[0]);
 
 	if (WIFSIGNALED(status)) {
-		give_back(worker, &job->loan, text("%s was killed by signal %d", program,
-						   WTERMSIG(status)));
+		give_back(worker, &job->loan, BLAME_JOB,
+			  text("%s was killed by signal %d", program, WTERMSIG(status)));
 	} else if (WEXITSTATUS(status)) {
-		give_back(worker, &job->loan, text("%s exited with %d", program, WEXITSTATUS(status)));
+		give_back(worker, &job->loan, BLAME_JOB,
+			  text("%s exited with %d", program, WEXITSTATUS(status)));
 	} else {
 		int error = ksync_done(worker->buf, &job->loan);
 

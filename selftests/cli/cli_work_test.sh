@@ -86,6 +86,21 @@ test_a_command_that_cannot_start_stops_the_worker() {
 	same "$out" $'a 2\nb 1\n'
 }
 
+test_a_message_that_was_not_run_is_not_set_aside() {
+	ok ksync create buffer "${N}q" --max-deliveries 1
+	ok ksync put --declare "${N}q" a a b
+	echo '#!/no/such/interpreter' >script
+	chmod +x script
+	ok ksync work "${N}q" sh -c '[ "$1" = b ]' sh
+	like "$err" '*set aside in * as message 1;*set aside in * as message 2;*'
+	ok ksync put --declare "${N}q" a
+	refused 69 'failed to execute*not run, so it is back' ksync work "${N}q" ./script
+	ok ksync aside "${N}q"
+	like "$out" $'ID*\n 1 * a\n 2      1 a\n'
+	ok ksync work "${N}q" echo
+	same "$out" $'a\n'
+}
+
 test_a_stopped_or_killed_worker_loses_nothing() {
 	open_gates
 	ok ksync create buffer "${N}q"
