@@ -10,6 +10,8 @@
 #include "base/fail.h"
 #include "base/text.h"
 #include "commands/commands.h"
+#include "objects/buffer.h"
+#include "objects/snapshot.h"
 #include "objects/target.h"
 #include "parse/options.h"
 #include "parse/values.h"
@@ -182,8 +184,13 @@ static int create_main(int argc, char **argv)
 	error = ksync_open(&obj, name, given[OPT_EXIST_OK] ? O_CREAT : O_CREAT | O_EXCL, &attr);
 	if (error == -EPERM && attr.gid)
 		errx(EX_NOPERM, "cannot create %s: you are not in group %u", quoted(name), attr.gid);
+	if (error && attr.type == KSYNC_BUFFER)
+		fail_if_too_large(error, name, &attr);
 	if (error)
 		fail(error, "create", name);
+	if (attr.type == KSYNC_BUFFER && is_shut_down(obj))
+		warnx("%s exists, but is shut down, so every put will fail; 'ksync rm' it to start afresh",
+		      quoted(name));
 	ksync_close(obj);
 	return EX_OK;
 }
@@ -234,14 +241,54 @@ const struct command create_command = {
 
 static int report_not_removed(int error, const char *name)
 {
-	struct ksync *obj = error == -ENOENT ? open_by_file(name) : NULL;
+	struct ksync *obj;
 
-	if (!obj)
+	if (error != -ENOENT)
 		return report_error(error, "remove", name);
+	obj = open_by_file(name);
+	warnx("cannot remove %s: %s", quoted(name),
+	      obj ? "a file's object has no name, and goes with its last user" :
+		    "no such object; 'ksync ls' lists them");
 	ksync_close(obj);
-	warnx("cannot remove %s: a file's object has no name, and goes with its last user",
-	      quoted(name));
 	return EX_NOINPUT;
+}
+
+/* A buffer's loans and a barrier's members count as holds, but keep nobody out. */
+static void warn_if_held(struct ksync *obj, const char *name)
+{
+	uint32_t type = ksync_get_attr(obj)->type;
+	const struct ksync_party *first = NULL;
+	struct snapshot snapshot;
+	size_t nr_holders = 0;
+
+	if (type == KSYNC_BUFFER || type == KSYNC_BARRIER)
+		return;
+	snapshot_handle(&snapshot, obj);
+	for_each_party(party, snapshot.objects)
+		if (is_holder(party) && !nr_holders++)
+			first = party;
+	if (first)
+		warnx("removed %s while %s holds it; the name can now make a new %s, so a second holder can enter",
+		      quoted(name),
+		      nr_holders == 1 ? party_text(first) :
+		      text("%s, with %s,", party_text(first), counted(nr_holders - 1, "other")),
+		      word_for(type_words, type));
+	free_snapshot(&snapshot);
+}
+
+/* The handle is opened first, so that a holder who comes just before the unlink is seen too. */
+static int remove_name(const char *name)
+{
+	struct ksync *obj;
+	bool opened = !ksync_open(&obj, name, 0, NULL);
+	int error = ksync_unlink(name);
+
+	if (opened) {
+		if (!error)
+			warn_if_held(obj, name);
+		ksync_close(obj);
+	}
+	return error;
 }
 
 static int rm_main(int argc, char **argv)
@@ -254,7 +301,7 @@ static int rm_main(int argc, char **argv)
 		force = true;
 	do {
 		const char *name = next_operand(argc, argv, "the name");
-		int error = ksync_unlink(name);
+		int error = remove_name(name);
 
 		if (error && !(force && error == -ENOENT))
 			status = report_not_removed(error, name);
@@ -269,7 +316,9 @@ const struct command rm_command = {
 	.help =
 	"Usage: ksync rm [-f] NAME...\n\n"
 	"Frees each name. Those who hold or wait for the object carry on with it, and it\n"
-	"goes with the last of them. So do a buffer's messages, even those set aside.\n\n"
+	"goes with the last of them. So do a buffer's messages, even those set aside.\n"
+	"Removing a held lock gives a warning: a new lock of that name does not exclude\n"
+	"the old one's holder.\n\n"
 	"  -f, --force          ignore a name that does not exist\n\n"
 	"Examples:\n"
 	"  ksync rm jobs results\n",

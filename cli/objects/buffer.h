@@ -1,10 +1,12 @@
 /* SPDX-License-Identifier: MIT */
-/* A buffer's two sides: declaring one, and saying why the other has ended. */
+/* What the commands say about a buffer: why it cannot be made, or why one side has ended. */
 #ifndef CLI_OBJECTS_BUFFER_H
 #define CLI_OBJECTS_BUFFER_H
 
 #include "base/base.h"
 
+/* Exits with an explanation if the error, from creating the buffer, is due to its size. */
+void fail_if_too_large(int error, const char *name, const struct ksync_attr *attr);
 /* Exits if it cannot. */
 void declare_role(struct ksync *buf, const char *name, unsigned int role);
 bool is_shut_down(struct ksync *buf);
