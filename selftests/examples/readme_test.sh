@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
-# Runs the README's examples, which the build takes out of it.
-# shellcheck disable=SC2154
+# Runs the README's examples. The build takes those in C and shell out of it.
+# shellcheck disable=SC2016,SC2154
 # shellcheck source=../support/tap.sh
 . "${BASH_SOURCE%/*}/../support/tap.sh"
 
@@ -14,8 +14,15 @@ test_c_example() {
 
 test_shell_example() {
 	ok sh -e "$readme/example.sh"
-	same "$out" $'one at a time\none\ntwo\nthree\n'
+	same "$out" $'one at a time\nfour at a time\nresizing a.png\nresizing b.png\n'
 	same "$err" ''
+}
+
+test_python_example() {
+	[[ $HOSTTYPE == x86_64 ]] || skip "the arm64 guest has no Python"
+	sed -n '/^```python$/,/^```$/{/^```/!p}' "$KSYNC_SRC/README.md" >example.py
+	PYTHONPATH=$KSYNC_BUILD/python ok "${KSYNC_PYTHON:-python3}" -BS example.py
+	same "$out" $'I have the lock\n'
 }
 
 run_tests "$@"
