@@ -8,7 +8,7 @@ export KSYNC_PYTHON := $(PYTHON)
 PYTHON_INCLUDE := $(shell $(PYTHON) -c 'import sys, sysconfig; \
 	sys.version_info < (3, 11) or print(sysconfig.get_path("include"))' 2>/dev/null)
 HAVE_PYTHON := $(and $(PYTHON_INCLUDE),$(wildcard $(PYTHON_INCLUDE)/Python.h))
-FLAGS_python := $(addprefix -isystem ,$(PYTHON_INCLUDE))
+FLAGS_python := -Ilib -Imodule/uapi $(addprefix -isystem ,$(PYTHON_INCLUDE))
 
 PYTHON_PACKAGE := $(B)/python/ksync
 PYTHON_SOURCES := $(wildcard python/ksync/*.py python/ksync/*.pyi) python/ksync/py.typed

@@ -1,11 +1,17 @@
 // SPDX-License-Identifier: MIT
-/* Channel and Loan: the queue of queue.c, for Python's bytes. */
+/*
+ * Channel and Loan: the queue of queue.c, for Python's pickles. An item is unpickled here, while
+ * it is still on loan, so that no exception from a signal handler can fall between the two.
+ */
 
 #include "native.h"
 
 #include <unistd.h>
 
 #include "queue.h"
+
+/* A get ends an item that has come back so often before it unpickles it, which may be what kills. */
+#define MAX_UNPICKLINGS 100
 
 struct channel {
 	PyObject base;
@@ -180,7 +186,13 @@ static PyObject *read_item(struct request *request, const char *message)
 	return raise_error(err);
 }
 
-/* Returns the bytes of an item that is now on loan; or None or NULL, with no loan. */
+static void give_back(struct request *request)
+{
+	if (request->item.loan.data)
+		ksync_give_back(request->queue->ring, &request->item.loan);
+}
+
+/* Returns the pickle of an item that is now on loan; or None or NULL, with no loan. */
 static PyObject *borrow(struct request *request, PyObject *timeout)
 {
 	struct patience patience;
@@ -190,69 +202,124 @@ static PyObject *borrow(struct request *request, PyObject *timeout)
 	if (!parse_timeout(timeout, &patience))
 		return NULL;
 	err = call_without_gil(borrow_step, request, &patience);
-	if (err)
-		return err == -EAGAIN || err == -ETIMEDOUT ? Py_NewRef(Py_None) : raise_error(err);
-	bytes = read_item(request, request->item.loan.data);
+	if (err == -EAGAIN || err == -ETIMEDOUT)
+		return Py_NewRef(Py_None);
+	bytes = err ? raise_error(err) : read_item(request, request->item.loan.data);
 	if (!bytes)
-		ksync_give_back(request->queue->ring, &request->item.loan);
+		give_back(request);
 	return bytes;
 }
 
-/* Even a get borrows, so that an item survives a consumer that is killed while it copies. */
+/* Owns @bytes. Returns a tuple of the item and, unless that is NULL, @loan. */
+static PyObject *unpickle(PyObject *bytes, PyObject *loan)
+{
+	PyObject *item = PyObject_CallFunctionObjArgs(pickle_loads, bytes, NULL);
+	PyObject *result = item ? PyTuple_Pack(loan ? 2 : 1, item, loan) : NULL;
+
+	Py_XDECREF(item);
+	Py_DECREF(bytes);
+	return result;
+}
+
+/*
+ * Unpickles an item, and then takes it out of the queue with @remove_step. One that cannot be
+ * unpickled goes too, or every later call would meet it. On any error it is still in the queue.
+ */
+static int unpickle_and_remove(struct request *request, PyObject *bytes, PyObject **result,
+			       int (*remove_step)(void *arg, const struct patience *patience))
+{
+	PyObject *type, *value, *traceback;
+	int err;
+
+	*result = unpickle(bytes, NULL);
+	if (!*result && is_interrupted())
+		return -EINTR;
+	PyErr_Fetch(&type, &value, &traceback);
+	err = call_without_gil(remove_step, request, NULL);
+	if (!err) {
+		PyErr_Restore(type, value, traceback);
+		return 0;
+	}
+	Py_XDECREF(type);
+	Py_XDECREF(value);
+	Py_XDECREF(traceback);
+	Py_CLEAR(*result);
+	return err;
+}
+
+/* Even a get borrows, so that an item survives a consumer that is killed or interrupted in it. */
 static PyObject *channel_get(PyObject *self, PyObject *timeout)
 {
 	struct request request = { .queue = queue_of(self) };
-	PyObject *bytes = borrow(&request, timeout);
+	PyObject *result, *bytes = borrow(&request, timeout);
 	int err;
 
 	if (!bytes || bytes == Py_None)
 		return bytes;
-	err = call_without_gil(done_step, &request, NULL);
-	if (!err)
-		return bytes;
-	ksync_give_back(request.queue->ring, &request.item.loan);
-	Py_DECREF(bytes);
+	if (request.item.loan.deliveries <= MAX_UNPICKLINGS) {
+		err = unpickle_and_remove(&request, bytes, &result, done_step);
+		if (!err)
+			return result;
+	} else {
+		err = call_without_gil(done_step, &request, NULL);
+		if (!err)
+			return unpickle(bytes, NULL);
+		Py_DECREF(bytes);
+	}
+	give_back(&request);
 	return raise_error(err);
 }
 
 static PyObject *channel_borrow(PyObject *self, PyObject *timeout)
 {
 	struct loan *loan = (struct loan *)PyType_GenericAlloc(loan_type, 0);
-	PyObject *bytes;
+	PyObject *result;
 
 	if (!loan)
 		return NULL;
 	loan->channel = Py_NewRef(self);
 	loan->request.queue = queue_of(self);
-	bytes = borrow(&loan->request, timeout);
-	if (bytes && bytes != Py_None)
-		return Py_BuildValue("NN", bytes, loan);
+	loan->request.item.long_loan = true;
+	result = borrow(&loan->request, timeout);
+	if (result && result != Py_None)
+		result = unpickle(result, &loan->base);
 	Py_DECREF(loan);
-	return bytes;
+	return result;
+}
+
+/* -ESTALE: another caller has taken the item meanwhile. */
+static int take_set_aside(struct request *request, char *message, PyObject **result)
+{
+	PyObject *bytes;
+	int err;
+
+	request->data = message;
+	err = call_without_gil(peek_aside_step, request, NULL);
+	if (err)
+		return err;
+	bytes = read_item(request, message);
+	if (!bytes)
+		return -ENOMEM;
+	err = queue_check_aside(request->queue, &request->item, message);
+	if (err)
+		Py_DECREF(bytes);
+	else
+		err = unpickle_and_remove(request, bytes, result, discard_aside_step);
+	return err == -ENOENT ? -ESTALE : err;
 }
 
 static PyObject *channel_get_set_aside(PyObject *self, PyObject *unused)
 {
 	struct request request = { .queue = queue_of(self) };
 	char *message = malloc(ksync_get_attr(request.queue->ring)->msg_size);
-	PyObject *bytes = NULL;
-	int err = message ? 0 : -ENOMEM;
+	PyObject *result = NULL;
+	int err = message ? -ESTALE : -ENOMEM;
 
-	while (!err && !bytes) {
-		request.data = message;
-		err = call_without_gil(peek_aside_step, &request, NULL);
-		if (err)
-			break;
-		bytes = read_item(&request, message);
-		err = bytes ? call_without_gil(discard_aside_step, &request, NULL) : -ENOMEM;
-		if (err)
-			Py_CLEAR(bytes);
-		if (err == -ENOENT)
-			err = 0;
-	}
+	while (err == -ESTALE)
+		err = take_set_aside(&request, message, &result);
 	free(message);
 	if (!err)
-		return bytes;
+		return result;
 	return err == -ENOENT ? Py_NewRef(Py_None) : raise_error(err);
 }
 
@@ -297,27 +364,18 @@ static PyObject *loan_done(PyObject *self, PyObject *unused)
 	return none_unless_error(call_without_gil(done_step, request, NULL));
 }
 
-static PyObject *loan_give_back(PyObject *self, PyObject *unused)
-{
-	struct request *request = &((struct loan *)self)->request;
-
-	return none_unless_error(ksync_give_back(request->queue->ring, &request->item.loan));
-}
-
 /* In another thread or a forked child the library refuses this, and the loan stays its owner's. */
 static void loan_dealloc(PyObject *self)
 {
 	struct loan *loan = (struct loan *)self;
 
-	if (loan->request.item.loan.data)
-		ksync_give_back(loan->request.queue->ring, &loan->request.item.loan);
+	give_back(&loan->request);
 	Py_DECREF(loan->channel);
 	free_instance(self);
 }
 
 static PyMethodDef loan_methods[] = {
 	{ "done", loan_done, METH_NOARGS, NULL },
-	{ "give_back", loan_give_back, METH_NOARGS, NULL },
 	{}
 };
 

@@ -44,6 +44,27 @@ PyObject *raise_error(int err)
 	return NULL;
 }
 
+/* Whether the exception that is set, and stays so, has come from a signal handler. */
+bool is_interrupted(void)
+{
+	PyObject *type, *value, *traceback, *errors, *answer = NULL;
+	bool interrupted;
+
+	PyErr_Fetch(&type, &value, &traceback);
+	PyErr_NormalizeException(&type, &value, &traceback);
+	if (traceback)
+		PyException_SetTraceback(value, traceback);
+	errors = PyImport_ImportModule("ksync._errors");
+	if (errors)
+		answer = PyObject_CallMethod(errors, "is_interruption", "O", value);
+	/* No answer means that another signal has cut the question short. */
+	interrupted = answer != Py_False;
+	Py_XDECREF(answer);
+	Py_XDECREF(errors);
+	PyErr_Restore(type, value, traceback);
+	return interrupted;
+}
+
 PyObject *none_unless_error(int ret)
 {
 	return ret < 0 ? raise_error(ret) : Py_NewRef(Py_None);

@@ -55,14 +55,6 @@ static PyObject *handle_query(PyObject *self, PyObject *unused)
 			     "borrowed", info.nr_borrowed, "set_aside", info.nr_set_aside);
 }
 
-static PyObject *handle_value(PyObject *self, PyObject *unused)
-{
-	struct ksync_info info;
-	int err = ksync_query(object_of(self), 0, &info, NULL);
-
-	return err < 0 ? raise_error(err) : PyLong_FromUnsignedLong(info.value);
-}
-
 static PyObject *handle_holder_pid(PyObject *self, PyObject *unused)
 {
 	struct ksync_party *parties;
@@ -77,20 +69,28 @@ static PyObject *handle_holder_pid(PyObject *self, PyObject *unused)
 	return pid;
 }
 
-static PyObject *handle_break_all(PyObject *self, PyObject *args)
+bool is_waiter(const struct ksync_party *party)
+{
+	return party->flags & KSYNC_PARTY_WAITING;
+}
+
+static bool is_holder(const struct ksync_party *party)
+{
+	return !is_waiter(party);
+}
+
+/* ksync_break() for each party that is @chosen. Returns how many there were. Needs no GIL. */
+int break_parties(struct ksync *obj, unsigned int action,
+		  bool (*chosen)(const struct ksync_party *party))
 {
 	struct ksync_party *parties;
-	unsigned int action, count = 0;
 	struct ksync_info info;
-	int err;
+	int count = 0, err = ksync_query(obj, 0, &info, &parties);
 
-	if (!PyArg_ParseTuple(args, "I", &action))
-		return NULL;
-	err = ksync_query(object_of(self), 0, &info, &parties);
 	if (err)
-		return raise_error(err);
+		return err;
 	for (unsigned int i = 0; !err && i < info.nr_holders + info.nr_waiters; i++) {
-		if ((i < info.nr_holders) != (action == KSYNC_BREAK_REVOKE))
+		if (!chosen(&parties[i]))
 			continue;
 		err = ksync_break(info.id, parties[i].id, action);
 		count += !err;
@@ -99,26 +99,14 @@ static PyObject *handle_break_all(PyObject *self, PyObject *args)
 			err = 0;
 	}
 	free(parties);
-	return err ? raise_error(err) : PyLong_FromUnsignedLong(count);
+	return err ?: count;
 }
 
-static PyObject *handle_try_take(PyObject *self, PyObject *args)
+static PyObject *handle_revoke(PyObject *self, PyObject *unused)
 {
-	unsigned int permits;
+	int count = break_parties(object_of(self), KSYNC_BREAK_REVOKE, is_holder);
 
-	if (!PyArg_ParseTuple(args, "I", &permits))
-		return NULL;
-	return whether_in_time(ksync_sem_trywait(object_of(self), permits));
-}
-
-static PyObject *handle_try_hold(PyObject *self, PyObject *unused)
-{
-	return whether_in_time(ksync_acquire(object_of(self), 1, KSYNC_TRY | KSYNC_PROCESS, NULL));
-}
-
-static PyObject *handle_post(PyObject *self, PyObject *unused)
-{
-	return none_unless_error(ksync_sem_post(object_of(self), 1));
+	return count < 0 ? raise_error(count) : PyBool_FromLong(count);
 }
 
 static PyObject *handle_try_fill(PyObject *self, PyObject *unused)
@@ -131,12 +119,6 @@ static PyObject *handle_try_drain(PyObject *self, PyObject *unused)
 	char nothing;
 
 	return whether_in_time((int)ksync_tryget(object_of(self), &nothing, sizeof(nothing)));
-}
-
-static int take_permit(void *sem, const struct patience *patience)
-{
-	return patience->kind == WAIT_NEVER ? ksync_sem_trywait(sem, 1) :
-					      ksync_sem_wait(sem, 1, deadline_of(patience));
 }
 
 static int join_buffer(void *buffer, const struct patience *patience)
@@ -158,11 +140,6 @@ static int wait_on(PyObject *self, PyObject *timeout,
 	if (!parse_timeout(timeout, &patience))
 		return -EINVAL;
 	return call_without_gil(call, object_of(self), &patience);
-}
-
-static PyObject *handle_take(PyObject *self, PyObject *timeout)
-{
-	return whether_in_time(wait_on(self, timeout, take_permit));
 }
 
 static PyObject *handle_join(PyObject *self, PyObject *timeout)
@@ -197,13 +174,8 @@ static PyMethodDef methods[] = {
 	METHOD(fileno, METH_NOARGS),
 	METHOD(query, METH_NOARGS),
 	METHOD(holder_pid, METH_NOARGS),
-	METHOD(break_all, METH_VARARGS),
+	METHOD(revoke, METH_NOARGS),
 	METHOD(repaired, METH_NOARGS),
-	METHOD(value, METH_NOARGS),
-	METHOD(take, METH_O),
-	METHOD(try_take, METH_VARARGS),
-	METHOD(try_hold, METH_NOARGS),
-	METHOD(post, METH_NOARGS),
 	METHOD(try_fill, METH_NOARGS),
 	METHOD(try_drain, METH_NOARGS),
 	METHOD(join, METH_O),

@@ -2,7 +2,6 @@
 /*
  * ThreadLock: a mutex, or one side of a rwlock, as threads hold it. It is in C so that
  * "with lock" runs no Python code, and Ctrl-C cannot come between the grant and the block.
- * The GIL guards @owner and @depth.
  */
 
 #include "native.h"
@@ -13,8 +12,7 @@ struct lock {
 	struct ksync *obj;
 	unsigned int flags; /* KSYNC_SHARED or 0 */
 	bool recursive;
-	uint64_t owner; /* the serial of the thread that took it last, or 0 after its release */
-	uint64_t depth;
+	struct holds *holds;
 };
 
 /*
@@ -50,6 +48,9 @@ static int lock_init(PyObject *self, PyObject *args, PyObject *kwargs)
 		PyErr_SetString(PyExc_RuntimeError, "the lock is initialized already");
 		return -1;
 	}
+	lock->holds = holds_get(object_of(handle));
+	if (!lock->holds)
+		return -1;
 	lock->handle = Py_NewRef(handle);
 	lock->obj = object_of(handle);
 	lock->flags = shared ? KSYNC_SHARED : 0;
@@ -59,6 +60,7 @@ static int lock_init(PyObject *self, PyObject *args, PyObject *kwargs)
 
 static void lock_dealloc(PyObject *self)
 {
+	holds_put(((struct lock *)self)->holds);
 	Py_XDECREF(((struct lock *)self)->handle);
 	free_instance(self);
 }
@@ -108,104 +110,109 @@ static PyObject *acquire(PyObject *self, const struct patience *patience)
 
 	if (!lock)
 		return NULL;
-	if (lock->recursive && lock->owner == thread) {
-		lock->depth++;
+	if (lock->recursive && lock->holds->owner == thread) {
+		lock->holds->depth++;
 		return Py_NewRef(Py_True);
 	}
 
 	ret = lock->flags ? ksync_tryrdlock(lock->obj) : ksync_trylock(lock->obj);
 	if (ret == -EDEADLK)
 		ret = -EAGAIN;
+	if (ret == -EAGAIN && (Py_SIZE(lock->holds->held) || PySet_Size(lock->holds->queued))) {
+		PyObject *entered = PyObject_CallMethod(self, "_acquire_beside_tasks", "i",
+							patience->kind == WAIT_FOREVER);
+
+		if (entered != Py_False)
+			return entered;
+		Py_DECREF(entered);
+	}
 	if (ret == -EAGAIN && patience->kind != WAIT_NEVER)
 		ret = call_without_gil(queue_for, lock, patience);
 	/* The kernel refuses a holder's second acquire at once, but a ticket can wait for it. */
-	if (ret == -EDEADLK && patience->kind == WAIT_UNTIL && lock->owner == thread)
+	if (ret == -EDEADLK && patience->kind == WAIT_UNTIL && lock->holds->owner == thread)
 		return PyObject_CallMethod(self, "_await_own_release", "d",
 					   patience->deadline.tv_sec + patience->deadline.tv_nsec / 1e9);
 	if (ret < 0)
 		return whether_in_time(ret);
-	lock->owner = thread;
-	lock->depth = 1;
+	lock->holds->owner = thread;
+	lock->holds->depth = 1;
 	return Py_NewRef(Py_True);
 }
 
 static PyObject *lock_enter(PyObject *self, PyObject *unused)
 {
-	static const struct patience forever = { .kind = WAIT_FOREVER };
-
-	return acquire(self, &forever);
-}
-
-/* The stable ABI has no parser for arguments that come as an array. */
-static bool sort_arguments(PyObject *const *args, Py_ssize_t nr_positional, PyObject *names,
-			   PyObject *values[2])
-{
-	Py_ssize_t count = nr_positional + (names ? PyTuple_Size(names) : 0);
-
-	for (Py_ssize_t i = 0; i < count; i++) {
-		Py_ssize_t place = i;
-
-		if (i >= nr_positional) {
-			PyObject *name = PyTuple_GetItem(names, i - nr_positional);
-
-			place = !PyUnicode_CompareWithASCIIString(name, "block") ? 0 :
-				!PyUnicode_CompareWithASCIIString(name, "timeout") ? 1 : 2;
-		}
-		if (place > 1 || values[place]) {
-			PyErr_SetString(PyExc_TypeError, "acquire() takes block and timeout, once each");
-			return false;
-		}
-		values[place] = args[i];
-	}
-	return true;
+	return acquire(self, &wait_forever);
 }
 
 static PyObject *lock_acquire(PyObject *self, PyObject *const *args, Py_ssize_t nr_positional,
 			      PyObject *names)
 {
-	PyObject *values[2] = { NULL, NULL };
 	struct patience patience;
-	int block;
 
 	if (!nr_positional && !names)
 		return lock_enter(self, NULL);
-	if (!sort_arguments(args, nr_positional, names, values) ||
-	    !parse_timeout(values[1] ?: Py_None, &patience))
-		return NULL;
-	block = values[0] ? PyObject_IsTrue(values[0]) : 1;
-	if (!block)
-		patience.kind = WAIT_NEVER;
-	return block < 0 ? NULL : acquire(self, &patience);
+	return parse_acquire(args, nr_positional, names, &patience) ? acquire(self, &patience) : NULL;
 }
 
-static PyObject *lock_release(PyObject *self, PyObject *unused)
+static PyObject *release(PyObject *self, bool ends_block)
 {
 	struct lock *lock = as_lock(self);
 	int err;
 
 	if (!lock)
 		return NULL;
-	if (lock->owner == this_thread()) {
-		if (--lock->depth)
+	if (Py_SIZE(lock->holds->held)) {
+		PyObject *released = PyObject_CallMethod(self, "_release_for_task", "i", ends_block);
+
+		if (!released)
+			return NULL;
+		Py_DECREF(released);
+		if (released == Py_True)
 			return Py_NewRef(Py_None);
-		lock->owner = 0;
+	}
+	if (lock->holds->owner == this_thread()) {
+		if (--lock->holds->depth)
+			return Py_NewRef(Py_None);
+		lock->holds->owner = 0;
 	}
 	err = ksync_unlock(lock->obj);
 	if (err == -EPERM || err == -ECANCELED)
-		return PyObject_CallMethod(self, "_release_unheld", "i", -err);
+		return PyObject_CallMethod(self, "_release_unheld", "ii", err == -ECANCELED, ends_block);
 	return err ? raise_error(err) : Py_NewRef(Py_None);
+}
+
+static PyObject *lock_release(PyObject *self, PyObject *unused)
+{
+	return release(self, false);
 }
 
 static PyObject *lock_exit(PyObject *self, PyObject *const *args, Py_ssize_t nr_args)
 {
-	return lock_release(self, NULL);
+	return release(self, true);
 }
 
 static PyObject *lock_recursion_count(PyObject *self, PyObject *unused)
 {
-	struct lock *lock = (struct lock *)self;
+	struct lock *lock = as_lock(self);
 
-	return PyLong_FromUnsignedLongLong(lock->owner == this_thread() ? lock->depth : 0);
+	if (!lock)
+		return NULL;
+	return PyLong_FromUnsignedLongLong(lock->holds->owner == this_thread() ?
+					   lock->holds->depth : 0);
+}
+
+static PyObject *lock_get_held(PyObject *self, void *unused)
+{
+	struct lock *lock = as_lock(self);
+
+	return lock ? Py_NewRef(lock->holds->held) : NULL;
+}
+
+static PyObject *lock_get_queued(PyObject *self, void *unused)
+{
+	struct lock *lock = as_lock(self);
+
+	return lock ? Py_NewRef(lock->holds->queued) : NULL;
 }
 
 /*
@@ -223,21 +230,19 @@ static PyObject *lock_wait(PyObject *self, PyObject *args)
 
 	if (!lock || !PyArg_ParseTuple(args, "O!O&", handle_type, &cond, parse_timeout, &patience))
 		return NULL;
-	owner = lock->owner;
-	depth = lock->depth;
+	owner = lock->holds->owner;
+	depth = lock->holds->depth;
 	thread = PyEval_SaveThread();
 	ret = ksync_cond_wait(object_of(cond), lock->obj, deadline_of(&patience));
 	PyEval_RestoreThread(thread);
-	if (ret != -EPERM) {
-		lock->owner = owner;
-		lock->depth = depth;
+	if (ret >= 0 || ret == -ETIMEDOUT || ret == -EINTR) {
+		lock->holds->owner = owner;
+		lock->holds->depth = depth;
 	}
 	if (ret == -EINTR && !PyErr_CheckSignals())
 		ret = 0;
 	return whether_in_time(ret);
 }
-
-#define ANY_FUNCTION(function) ((PyCFunction)(void (*)(void))(function))
 
 static PyMethodDef hot_methods[] = {
 	{ "acquire", ANY_FUNCTION(lock_acquire), METH_FASTCALL | METH_KEYWORDS,
@@ -272,11 +277,18 @@ static PyMethodDef methods[] = {
 	{}
 };
 
+static PyGetSetDef attributes[] = {
+	{ .name = "_held", .get = lock_get_held },
+	{ .name = "_queued", .get = lock_get_queued },
+	{}
+};
+
 static PyType_Slot slots[] = {
 	{ Py_tp_new, PyType_GenericNew },
 	{ Py_tp_init, lock_init },
 	{ Py_tp_dealloc, lock_dealloc },
 	{ Py_tp_methods, methods },
+	{ Py_tp_getset, attributes },
 	{}
 };
 

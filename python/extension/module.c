@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The module ksync._native: its types, its constants, and what a forked child must drop. */
 
-#include "native.h"
+#include "permits.h"
 
 #include <pthread.h>
 
@@ -13,11 +13,11 @@ static const struct {
 } constants[] = {
 	CONSTANT(MUTEX), CONSTANT(SEM), CONSTANT(RWLOCK), CONSTANT(BUFFER), CONSTANT(COND),
 	CONSTANT(BARRIER), CONSTANT(PERSIST), CONSTANT(OWNED), CONSTANT(VALUE_MAX),
-	CONSTANT(CAPACITY_MAX), CONSTANT(DELIVERIES_MAX), CONSTANT(BREAK_FAIL),
-	CONSTANT(BREAK_REVOKE), {}
+	CONSTANT(CAPACITY_MAX), CONSTANT(DELIVERIES_MAX), {}
 };
 
-PyTypeObject *handle_type, *loan_type;
+PyTypeObject *handle_type, *ticket_type, *loan_type;
+PyObject *pickle_loads;
 
 /* The last step of each type's tp_dealloc. */
 void free_instance(PyObject *self)
@@ -37,6 +37,7 @@ static PyObject *unlink_name(PyObject *module, PyObject *args)
 
 static PyMethodDef functions[] = {
 	{ "unlink", unlink_name, METH_VARARGS, NULL },
+	{ "forget_holds", forget_holds, METH_NOARGS, NULL },
 	{ "is_plain_data", is_plain_data, METH_O, NULL },
 	{}
 };
@@ -54,13 +55,20 @@ static PyTypeObject *add_type(PyObject *module, PyType_Spec *spec)
 
 static bool populate(PyObject *module)
 {
+	PyObject *pickle = PyImport_ImportModule("pickle");
+
+	pickle_loads = pickle ? PyObject_GetAttrString(pickle, "loads") : NULL;
+	Py_XDECREF(pickle);
+	if (!pickle_loads)
+		return false;
 	for (int i = 0; constants[i].name; i++) {
 		if (PyModule_AddIntConstant(module, constants[i].name, constants[i].value))
 			return false;
 	}
 	handle_type = add_type(module, &handle_spec);
-	loan_type = handle_type ? add_type(module, &loan_spec) : NULL;
-	return loan_type && add_type(module, &lock_spec) && add_type(module, &ticket_spec) &&
+	ticket_type = handle_type ? add_type(module, &ticket_spec) : NULL;
+	loan_type = ticket_type ? add_type(module, &loan_spec) : NULL;
+	return loan_type && add_type(module, &lock_spec) && add_type(module, &semaphore_spec) &&
 	       add_type(module, &channel_spec) &&
 	       !PyModule_AddStringConstant(module, "VERSION", KSYNC_VERSION_STRING);
 }
@@ -79,6 +87,7 @@ PyMODINIT_FUNC PyInit__native(void)
 
 	if (pthread_atfork(NULL, NULL, drop_parents_holds))
 		return PyErr_NoMemory();
+	note_main_thread();
 	module = PyModule_Create(&definition);
 	if (module && !populate(module))
 		Py_CLEAR(module);

@@ -15,13 +15,26 @@
 
 #pragma GCC visibility push(hidden)
 
+#define ANY_FUNCTION(function) ((PyCFunction)(void (*)(void))(function))
+
 struct handle {
 	PyObject base;
 	struct ksync *obj;
 };
 
-extern PyType_Spec handle_spec, lock_spec, ticket_spec, channel_spec, loan_spec;
-extern PyTypeObject *handle_type, *loan_type;
+/* What this process holds of one kernel object, through whichever instance. */
+struct holds {
+	uint64_t id;
+	unsigned int users;
+	uint64_t owner; /* the serial of the thread that locked it last, or 0 after its release */
+	uint64_t depth;
+	PyObject *held; /* a list of a semaphore's granted tickets, or of a lock's granted claims */
+	PyObject *queued; /* a set of a lock's other claims */
+};
+
+extern PyType_Spec handle_spec, lock_spec, semaphore_spec, ticket_spec, channel_spec, loan_spec;
+extern PyTypeObject *handle_type, *ticket_type, *loan_type;
+extern PyObject *pickle_loads;
 
 static inline struct ksync *object_of(PyObject *handle)
 {
@@ -30,18 +43,39 @@ static inline struct ksync *object_of(PyObject *handle)
 
 void free_instance(PyObject *self);
 void forget_thread_serial(void);
-void close_inherited_tickets(void);
 
 /* errors.c */
 PyObject *raise_error(int err);
+bool is_interrupted(void);
 PyObject *none_unless_error(int ret);
 PyObject *whether_in_time(int ret);
+
+/* handle.c */
+bool is_waiter(const struct ksync_party *party);
+int break_parties(struct ksync *obj, unsigned int action,
+		  bool (*chosen)(const struct ksync_party *party));
+
+/* holds.c */
+struct holds *holds_get(struct ksync *obj);
+void holds_put(struct holds *holds);
+PyObject *forget_holds(PyObject *module, PyObject *unused);
 
 /* plain.c */
 PyObject *is_plain_data(PyObject *module, PyObject *item);
 
+/* ticket.c */
+int open_ticket(PyObject **result, struct ksync *obj, unsigned int flags,
+		const struct timespec *deadline);
+int ticket_fd(PyObject *ticket);
+bool ticket_is_for(PyObject *ticket, const struct ksync *obj);
+int release_ticket(PyObject *ticket);
+void close_ticket(PyObject *ticket);
+void close_inherited_tickets(void);
+
 /* wait.c */
 int parse_timeout(PyObject *timeout, void *result);
+bool parse_acquire(PyObject *const *args, Py_ssize_t nr_positional, PyObject *names,
+		   struct patience *patience);
 int call_without_gil(int (*call)(void *arg, const struct patience *patience), void *arg,
 		     const struct patience *patience);
 

@@ -22,6 +22,7 @@ struct reference {
 
 /* A smaller item is not worth the system call that asks how large the store is. */
 #define COUNTS_AS_BYTES 4096
+#define RECHECK_BACKLOG_NS (NSEC_PER_SEC / 2)
 
 static bool is_reference(const void *message, size_t size)
 {
@@ -226,39 +227,69 @@ static int resolve(struct queue *queue, struct queue_item *item, const void *mes
 	return unlock_store(queue, item->stored ? 0 : -ESTALE);
 }
 
-static int borrow_message(struct queue *queue, struct ksync_loan *loan,
+/*
+ * A place can come free with nobody to fill it from the backlog: its borrower dies just after
+ * ksync_done(), or on the item's last delivery. That strands a sleeper only if all other places
+ * are on loan. Where they could be, the wait ends now and then with -EINTR, to be repeated.
+ */
+static int borrow_message(struct queue *queue, struct queue_item *item,
 			  const struct patience *patience)
 {
-	if (queue_backlog(queue)) {
-		int err = ksync_tryborrow(queue->ring, loan);
+	bool may_be_stranded = item->long_loan || queue_backlog(queue);
+	struct patience slice;
+	int err;
 
+	if (queue_backlog(queue)) {
+		err = ksync_tryborrow(queue->ring, &item->loan);
 		if (err != -EAGAIN)
 			return err;
-		/* Those who should have refilled the ring have died first. */
 		err = lock_and_refill(queue, UINT_MAX);
 		if (err)
 			return err;
 	}
-	return patience->kind == WAIT_NEVER ? ksync_tryborrow(queue->ring, loan) :
-					      ksync_borrow(queue->ring, loan, deadline_of(patience));
+	if (patience->kind == WAIT_NEVER)
+		return ksync_tryborrow(queue->ring, &item->loan);
+	if (may_be_stranded) {
+		slice = patience_for(RECHECK_BACKLOG_NS);
+		if (outlasts(patience, &slice.deadline)) {
+			err = ksync_borrow(queue->ring, &item->loan, &slice.deadline);
+			return err == -ETIMEDOUT ? -EINTR : err;
+		}
+	}
+	return ksync_borrow(queue->ring, &item->loan, deadline_of(patience));
 }
 
-int queue_borrow(struct queue *queue, struct queue_item *item, const struct patience *patience)
+/* A caller that gave up now would set the item aside unseen, so signals have to wait. */
+static int resolve_loan(struct queue *queue, struct queue_item *item)
 {
+	bool last_delivery = item->loan.deliveries >= ksync_get_attr(queue->ring)->max_deliveries;
 	int err;
 
 	do {
-		err = borrow_message(queue, &item->loan, patience);
+		err = resolve(queue, item, item->loan.data, item->loan.len);
+	} while (err == -EINTR && last_delivery);
+	return err;
+}
+
+/*
+ * A failure can leave @item with a loan, since to give that back would count as a delivery.
+ * A repeated call goes on with it, and a caller that gives up must give it back.
+ */
+int queue_borrow(struct queue *queue, struct queue_item *item, const struct patience *patience)
+{
+	for (;;) {
+		int err = item->loan.data ? 0 : borrow_message(queue, item, patience);
+
 		if (err)
 			return err;
 		wake_producers(queue);
-		err = resolve(queue, item, item->loan.data, item->loan.len);
-		if (err == -ESTALE)
-			queue_done(queue, item);
-		else if (err)
-			ksync_give_back(queue->ring, &item->loan);
-	} while (err == -ESTALE);
-	return err;
+		err = resolve_loan(queue, item);
+		if (err != -ESTALE)
+			return err;
+		err = queue_done(queue, item);
+		if (err)
+			return err;
+	}
 }
 
 /*
@@ -324,7 +355,19 @@ int queue_peek_aside(struct queue *queue, struct queue_item *item, void *message
 	return err;
 }
 
-/* -ENOENT: another caller was first, and what this one has read may be torn. */
+/* -ENOENT: another caller has taken the item, so what this one has read of it may be torn. */
+int queue_check_aside(struct queue *queue, const struct queue_item *item, void *message)
+{
+	uint64_t id = item->aside_id;
+	ssize_t size = ksync_aside_peek(queue->ring, &id, message,
+					ksync_get_attr(queue->ring)->msg_size);
+
+	if (size < 0)
+		return (int)size;
+	return id == item->aside_id ? 0 : -ENOENT;
+}
+
+/* -ENOENT: another caller was first. */
 int queue_discard_aside(struct queue *queue, const struct queue_item *item)
 {
 	int err = lock_store(queue);

@@ -24,6 +24,7 @@ struct queue {
 struct queue_item {
 	struct ksync_loan loan;
 	uint64_t aside_id; /* in place of the loan, for an item that was set aside */
+	bool long_loan; /* set by the caller: its loans last, and could fill the ring */
 	size_t size;
 	bool stored;
 	uint64_t number; /* in the store */
@@ -38,6 +39,7 @@ int queue_done(struct queue *queue, struct queue_item *item);
 int queue_join(struct queue *queue);
 int queue_length(struct queue *queue, uint64_t *length);
 int queue_peek_aside(struct queue *queue, struct queue_item *item, void *message);
+int queue_check_aside(struct queue *queue, const struct queue_item *item, void *message);
 int queue_discard_aside(struct queue *queue, const struct queue_item *item);
 
 #pragma GCC visibility pop

@@ -9,6 +9,7 @@
 struct ticket {
 	PyObject base;
 	int fd; /* -1 once it is closed, and then it is in no list */
+	const struct ksync *obj; /* only to compare: the handle may have been closed */
 
 	LIST_ENTRY(ticket) link;
 };
@@ -39,37 +40,58 @@ void close_inherited_tickets(void)
 	LIST_INIT(&open_tickets);
 }
 
+/* Runs no Python code. */
+int open_ticket(PyObject **result, struct ksync *obj, unsigned int flags,
+		const struct timespec *deadline)
+{
+	int fd = ksync_ticket(obj, 1, flags, deadline);
+	struct ticket *ticket;
+
+	if (fd < 0)
+		return fd;
+	ticket = (struct ticket *)PyType_GenericAlloc(ticket_type, 0);
+	if (!ticket) {
+		close(fd);
+		return -ENOMEM;
+	}
+	ticket->fd = fd;
+	ticket->obj = obj;
+	LIST_INSERT_HEAD(&open_tickets, ticket, link);
+	*result = &ticket->base;
+	return 0;
+}
+
 static PyObject *ticket_new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
 {
 	static const char *const keywords[] = { "handle", "shared", NULL };
-	struct ticket *ticket;
-	int shared = 0, fd;
-	PyObject *handle;
+	PyObject *handle, *ticket = NULL;
+	int shared = 0, err;
 
 	if (!PyArg_ParseTupleAndKeywords(args, kwargs, "O!|p", (char **)keywords, handle_type, &handle,
 					 &shared))
 		return NULL;
-	fd = ksync_ticket(object_of(handle), 1, shared ? KSYNC_SHARED : 0, NULL);
-	if (fd < 0)
-		return raise_error(fd);
-	ticket = (struct ticket *)PyType_GenericAlloc(type, 0);
-	if (!ticket) {
-		close(fd);
-		return NULL;
-	}
-	ticket->fd = fd;
-	LIST_INSERT_HEAD(&open_tickets, ticket, link);
-	return &ticket->base;
+	err = open_ticket(&ticket, object_of(handle), shared ? KSYNC_SHARED : 0, NULL);
+	return err ? raise_error(err) : ticket;
 }
 
-static int fd_of(PyObject *self)
+int ticket_fd(PyObject *ticket)
 {
-	return ((struct ticket *)self)->fd;
+	return ((struct ticket *)ticket)->fd;
 }
 
-static void close_ticket(PyObject *self)
+bool ticket_is_for(PyObject *ticket, const struct ksync *obj)
 {
-	int fd = disown((struct ticket *)self);
+	return ((struct ticket *)ticket)->obj == obj;
+}
+
+int release_ticket(PyObject *ticket)
+{
+	return ksync_ticket_release(disown((struct ticket *)ticket));
+}
+
+void close_ticket(PyObject *ticket)
+{
+	int fd = disown((struct ticket *)ticket);
 
 	if (fd >= 0)
 		close(fd);
@@ -89,22 +111,22 @@ static PyObject *ticket_close(PyObject *self, PyObject *unused)
 
 static PyObject *ticket_fileno(PyObject *self, PyObject *unused)
 {
-	return PyLong_FromLong(fd_of(self));
+	return PyLong_FromLong(ticket_fd(self));
 }
 
 static PyObject *ticket_granted(PyObject *self, PyObject *unused)
 {
-	return whether_in_time(ksync_ticket_result(fd_of(self)));
+	return whether_in_time(ksync_ticket_result(ticket_fd(self)));
 }
 
 static PyObject *ticket_release(PyObject *self, PyObject *unused)
 {
-	return none_unless_error(ksync_ticket_release(disown((struct ticket *)self)));
+	return none_unless_error(release_ticket(self));
 }
 
 static PyObject *ticket_repaired(PyObject *self, PyObject *unused)
 {
-	return none_unless_error(ksync_ticket_repaired(fd_of(self)));
+	return none_unless_error(ksync_ticket_repaired(ticket_fd(self)));
 }
 
 static PyMethodDef methods[] = {

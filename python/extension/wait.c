@@ -5,7 +5,6 @@
 
 #include <math.h>
 
-#define NSEC_PER_SEC	1000000000
 /* Thirty years, so that a deadline fits a 32-bit time_t. */
 #define LONGEST_TIMEOUT	1e9
 
@@ -14,9 +13,8 @@ int parse_timeout(PyObject *timeout, void *result)
 {
 	struct patience *patience = result;
 	double seconds;
-	long long ns;
 
-	*patience = (struct patience){ .kind = WAIT_FOREVER };
+	*patience = wait_forever;
 	if (timeout == Py_None)
 		return 1;
 	seconds = PyFloat_AsDouble(timeout);
@@ -31,13 +29,50 @@ int parse_timeout(PyObject *timeout, void *result)
 		return 1;
 	}
 
-	patience->kind = WAIT_UNTIL;
-	clock_gettime(CLOCK_MONOTONIC, &patience->deadline);
-	ns = (long long)((seconds < LONGEST_TIMEOUT ? seconds : LONGEST_TIMEOUT) * NSEC_PER_SEC) +
-	     patience->deadline.tv_nsec;
-	patience->deadline.tv_sec += ns / NSEC_PER_SEC;
-	patience->deadline.tv_nsec = ns % NSEC_PER_SEC;
+	if (seconds > LONGEST_TIMEOUT)
+		seconds = LONGEST_TIMEOUT;
+	*patience = patience_for((long long)(seconds * NSEC_PER_SEC));
 	return 1;
+}
+
+/* The stable ABI has no parser for arguments that come as an array. */
+static bool sort_arguments(PyObject *const *args, Py_ssize_t nr_positional, PyObject *names,
+			   PyObject *values[2])
+{
+	Py_ssize_t count = nr_positional + (names ? PyTuple_Size(names) : 0);
+
+	for (Py_ssize_t i = 0; i < count; i++) {
+		Py_ssize_t place = i;
+
+		if (i >= nr_positional) {
+			PyObject *name = PyTuple_GetItem(names, i - nr_positional);
+
+			place = !PyUnicode_CompareWithASCIIString(name, "block") ? 0 :
+				!PyUnicode_CompareWithASCIIString(name, "timeout") ? 1 : 2;
+		}
+		if (place > 1 || values[place]) {
+			PyErr_SetString(PyExc_TypeError, "acquire() takes block and timeout, once each");
+			return false;
+		}
+		values[place] = args[i];
+	}
+	return true;
+}
+
+/* The arguments of acquire(block=True, timeout=None). False, with an exception, if they are bad. */
+bool parse_acquire(PyObject *const *args, Py_ssize_t nr_positional, PyObject *names,
+		   struct patience *patience)
+{
+	PyObject *values[2] = { NULL, NULL };
+	int block;
+
+	if (!sort_arguments(args, nr_positional, names, values) ||
+	    !parse_timeout(values[1] ?: Py_None, patience))
+		return false;
+	block = values[0] ? PyObject_IsTrue(values[0]) : 1;
+	if (!block)
+		patience->kind = WAIT_NEVER;
+	return block >= 0;
 }
 
 /*

@@ -12,19 +12,32 @@ from . import _native
 from ._native import Handle
 from ._semaphores import Semaphore
 from ._sharing import Shared, in_range, open_handle
-from ._waiting import deadline_after, time_left
+from ._waiting import call_and_keep, deadline_after, time_left
 
 _WHY_BROKEN: dict[int | None, str] = {
     errno.EOWNERDEAD: "a member was killed or timed out, or the barrier was aborted",
     errno.ECANCELED: "the barrier was reset",
     errno.ETIMEDOUT: "the other parties did not come in time",
 }
+_RECHECK_ROUND_SECONDS = 0.25
 
 
 def _leave(stages: list[Handle]) -> None:
     for stage in stages:
         with suppress(OSError):
             stage.barrier_leave()
+
+
+def _meet(stage: Handle, timeout: float | None) -> int | None:
+    """The caller's number, or None after a time-out."""
+    try:
+        return stage.barrier_wait(timeout)
+    except OSError as error:
+        if error.errno == errno.ETIMEDOUT:
+            return None
+        if error.errno not in _WHY_BROKEN:
+            raise
+        raise BrokenBarrierError(_WHY_BROKEN[error.errno]) from None
 
 
 class Barrier(Shared):
@@ -63,32 +76,29 @@ class Barrier(Shared):
         if timeout is None:
             timeout = self._timeout
         if self._admission is None:
-            return self._meet(self._stages[0], timeout)
+            return self._arrive(timeout)
 
         deadline = deadline_after(timeout)
-        if not self._admission.acquire(timeout=timeout):
+        if not call_and_keep(partial(self._admission.acquire, True), timeout):
             self.abort()
             raise BrokenBarrierError(_WHY_BROKEN[errno.ETIMEDOUT])
         try:
-            return self._meet_and_act(time_left(deadline))
+            return self._meet_and_act(self._admission, time_left(deadline))
         finally:
             self._admission.release()
 
-    def _meet(self, stage: Handle, timeout: float | None) -> int:
-        try:
-            return stage.barrier_wait(timeout)
-        except OSError as error:
-            if error.errno not in _WHY_BROKEN:
-                raise
-            if error.errno == errno.ETIMEDOUT:
-                self.abort()
-            raise BrokenBarrierError(_WHY_BROKEN[error.errno]) from None
+    def _arrive(self, timeout: float | None) -> int:
+        number = _meet(self._stages[0], timeout)
+        if number is None:
+            self.abort()
+            raise BrokenBarrierError(_WHY_BROKEN[errno.ETIMEDOUT])
+        return number
 
-    def _meet_and_act(self, timeout: float | None) -> int:
+    def _meet_and_act(self, admission: Semaphore, timeout: float | None) -> int:
         arrival, departure = self._stages
         # So that a death during the action reaches those who wait for its end.
         departure.barrier_join()
-        number = self._meet(arrival, timeout)
+        number = self._arrive(timeout)
         try:
             if number == self.parties - 1 and self._action is not None:
                 self._action()
@@ -96,7 +106,11 @@ class Barrier(Shared):
             self.abort()
             raise
         try:
-            self._meet(departure, None)
+            while _meet(departure, _RECHECK_ROUND_SECONDS) is None:
+                # A reset() fails only those who wait, and not one who was still in the action.
+                # That one learns of it here: a party has left the round, or begun the next.
+                if admission.get_value() or arrival.query()["waiters"]:
+                    raise BrokenBarrierError(_WHY_BROKEN[errno.ECANCELED])
         except BaseException as error:
             if not isinstance(error, BrokenBarrierError):
                 self.abort()

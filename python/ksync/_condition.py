@@ -10,7 +10,7 @@ from . import _native
 from ._locks import Lock, RLock
 from ._native import Handle
 from ._sharing import Shared, open_handle, part_name
-from ._waiting import deadline_after, time_left
+from ._waiting import current_task, deadline_after, time_left
 
 _Result = TypeVar("_Result")
 
@@ -38,7 +38,7 @@ class Condition(Shared):
         return self._lock.__enter__()
 
     def __exit__(self, *exception: object) -> None:
-        self._lock.release()
+        self._lock.__exit__()
 
     @property
     def abandoned(self) -> bool:
@@ -48,13 +48,15 @@ class Condition(Shared):
         self._lock.repaired()
 
     def _require_lock(self, action: str) -> None:
-        if not self._lock._recursion_count():
+        if not (self._lock._recursion_count() or self._lock._claim_of(current_task())):
             # The type is multiprocessing's choice.
             raise AssertionError(f"this thread must hold the condition's lock to {action}")
 
     def wait(self, timeout: float | None = None) -> bool:
         """False after a time-out. A signal handler or a holder's death also ends the wait."""
         self._require_lock("wait")
+        if self._lock._held or self._lock._queued:
+            self._lock._refuse_to_wait_for_own_loop()
         return self._lock._wait(self._handle, timeout)
 
     def wait_for(self, predicate: Callable[[], _Result], timeout: float | None = None) -> _Result:

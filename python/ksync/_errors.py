@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: MIT
-"""The exceptions that stand for the library's error numbers."""
+"""The exceptions that stand for the library's error numbers, and those that come from signals."""
 
 import errno
 import os
+import signal
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -52,3 +53,15 @@ def from_errno(number: int, cycle: list[tuple[int, int, int, str, int, int]]) ->
     if number == errno.EDEADLK:
         return DeadlockError(Edge(*step) for step in cycle)
     return OSError(number, _EXPLANATIONS.get(number) or os.strerror(number))
+
+
+def is_interruption(error: BaseException) -> bool:
+    """Called by the extension: whether unpickling was cut short, and the item is not at fault."""
+    if isinstance(error, KeyboardInterrupt):
+        return True
+    handlers = {getattr(getattr(handler, "func", handler), "__code__", None)
+                for handler in map(signal.getsignal, signal.valid_signals())}
+    entry = error.__traceback__
+    while entry and entry.tb_frame.f_code not in handlers:
+        entry = entry.tb_next
+    return entry is not None

@@ -1,10 +1,9 @@
 # SPDX-License-Identifier: MIT
 """JoinableQueue."""
 
-import pickle
+import os
 import threading
 import warnings
-from collections import deque
 from collections.abc import Coroutine
 from functools import partial
 from queue import Empty
@@ -12,17 +11,32 @@ from typing import Any
 
 from . import _native
 from ._conduit import Conduit
-from ._native import Loan
+from ._native import Channel, Loan
 from ._queues import Item, Queue, limit_from
 from ._sharing import in_range
-from ._waiting import current_task
+from ._waiting import call_and_keep, current_task
+
+# As in queue.c: a place in the ring can come free with nobody left to fill it from the backlog.
+_RECHECK_BACKLOG_SECONDS = 0.5
 
 
 class _Unfinished(threading.local):
     """The loans of one thread, oldest first, each with the asyncio task that asked for it."""
 
     def __init__(self) -> None:
-        self.loans: deque[tuple[object, Loan]] = deque()
+        self.loans: dict[Loan, object] = {}
+
+
+# By the id of the ring, so that a loan outlasts the instance that got it.
+_unfinished_of_named: dict[int, _Unfinished] = {}
+
+
+def _forget_parents_loans() -> None:
+    for unfinished in _unfinished_of_named.values():
+        unfinished.loans.clear()
+
+
+os.register_at_fork(after_in_child=_forget_parents_loans)
 
 
 class JoinableQueue(Queue[Item]):
@@ -46,31 +60,30 @@ class JoinableQueue(Queue[Item]):
 
     def _start_afresh(self) -> None:
         self._unfinished = _Unfinished()
+        if self.name is not None:
+            self._unfinished = _unfinished_of_named.setdefault(self._conduit.ring.query()["id"],
+                                                               self._unfinished)
 
     def get(self, block: bool = True, timeout: float | None = None) -> Item:
         return self._borrow(current_task(), timeout if block else 0)
 
     def get_async(self) -> Coroutine[Any, Any, Item]:
         # Not a coroutine function, since asyncio.wait_for() may run the coroutine in another task.
-        return self._retry_when_readable(partial(self._borrow, current_task(), 0))
+        return self._retry_when_readable(partial(self._borrow, current_task(), 0),
+                                         _RECHECK_BACKLOG_SECONDS)
 
     def _borrow(self, task: object, timeout: float | None) -> Item:
-        channel = self._open().channel
+        channel, loans = self._open().channel, self._unfinished.loans
         lent = None
         if channel.backlog():
-            lent = channel.borrow(0)
+            lent = call_and_keep(channel.borrow, 0)
             if lent is None:
                 self._warn_if_all_lent()
-        lent = lent or channel.borrow(timeout)
+        lent = lent or call_and_keep(channel.borrow, timeout)
         if lent is None:
             raise Empty
-        data, loan = lent
-        try:
-            item: Item = pickle.loads(data)
-        except BaseException:
-            loan.give_back()
-            raise
-        self._unfinished.loans.append((task, loan))
+        item: Item = lent[0]
+        loans[lent[1]] = task
         return item
 
     def _warn_if_all_lent(self) -> None:
@@ -85,9 +98,9 @@ class JoinableQueue(Queue[Item]):
             raise ValueError("this thread has no unfinished item: "
                              "the thread that got an item must call task_done(), once")
         task = current_task()
-        index = next((i for i, (asker, _) in enumerate(loans) if asker is task), 0)
-        loans[index][1].done()
-        del loans[index]
+        loan = next((loan for loan, asker in loans.items() if asker is task), next(iter(loans)))
+        call_and_keep(Loan.done, loan)
+        del loans[loan]
 
     def join(self) -> None:
         """Wait until every item is done or set aside. Any that are set aside cause a warning."""
@@ -98,10 +111,10 @@ class JoinableQueue(Queue[Item]):
 
     def get_set_aside(self) -> Item:
         """Remove and return an item that came back too often. Raises queue.Empty if none did."""
-        data = self._conduit.channel.get_set_aside()
-        if data is None:
+        got = call_and_keep(Channel.get_set_aside, self._conduit.channel)
+        if got is None:
             raise Empty
-        item: Item = pickle.loads(data)
+        item: Item = got[0]
         return item
 
     def close(self) -> None:

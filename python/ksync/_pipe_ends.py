@@ -1,12 +1,11 @@
 # SPDX-License-Identifier: MIT
 """What Pool and concurrent.futures expect inside a SimpleQueue: the two ends of a pipe."""
 
-import pickle
 from typing import Any
 
 from ._conduit import Conduit
 from ._pickling import encode
-from ._waiting import deadline_after, wait_readable
+from ._waiting import call_and_keep, deadline_after, wait_readable
 
 
 class End:
@@ -42,7 +41,7 @@ class Reader(End):
     """
 
     _polls_take = False
-    _taken: bytes | None = None
+    _taken: tuple[Any] | None = None
 
     def acquire(self) -> bool:
         self._polls_take = True
@@ -54,11 +53,11 @@ class Reader(End):
     def poll(self, timeout: float | None = 0) -> bool:
         if not self._polls_take:
             return wait_readable(self.fileno(), deadline_after(timeout))
-        self._taken = self._taken or self.conduit.channel.get(timeout)
+        self._taken = self._taken or call_and_keep(self.conduit.channel.get, timeout)
         return self._taken is not None
 
     def recv(self) -> Any:
-        data, self._taken = self._taken, None
-        while data is None:
-            data = self.conduit.channel.get(None)
-        return pickle.loads(data)
+        got, self._taken = self._taken, None
+        got = got or call_and_keep(self.conduit.channel.get, None)
+        assert got is not None
+        return got[0]

@@ -2,10 +2,8 @@
 """Queue and SimpleQueue. There is no feeder thread: an item is in the queue when put() returns."""
 
 import operator
-import pickle
 import sys
 from collections.abc import Callable, Coroutine
-from contextlib import suppress
 from functools import partial
 from queue import Empty, Full
 from typing import Any, Generic, TypeVar
@@ -15,7 +13,7 @@ from ._native import Channel
 from ._pickling import encode
 from ._pipe_ends import Reader, Writer
 from ._sharing import Shared
-from ._waiting import until_ready
+from ._waiting import call_and_keep, until_ready
 
 Item = TypeVar("Item")
 
@@ -52,10 +50,10 @@ class Queue(Shared, Generic[Item]):
             raise Full
 
     def get(self, block: bool = True, timeout: float | None = None) -> Item:
-        data = self._open().channel.get(timeout if block else 0)
-        if data is None:
+        got = call_and_keep(self._open().channel.get, timeout if block else 0)
+        if got is None:
             raise Empty
-        item: Item = pickle.loads(data)
+        item: Item = got[0]
         return item
 
     def put_nowait(self, obj: Item) -> None:
@@ -74,11 +72,15 @@ class Queue(Shared, Generic[Item]):
         """Wait for an item without blocking the event loop. A cancelled call has taken nothing."""
         return self._retry_when_readable(self.get_nowait)
 
-    async def _retry_when_readable(self, attempt: Callable[[], Item]) -> Item:
+    async def _retry_when_readable(self, attempt: Callable[[], Item],
+                                   at_most: float | None = None) -> Item:
         while True:
-            with suppress(Empty):
+            # Not suppress(): a signal handler could run in its __exit__(), and drop the item.
+            try:
                 return attempt()
-            await until_ready(self.fileno())
+            except Empty:
+                pass
+            await until_ready(self.fileno(), at_most=at_most)
 
     def fileno(self) -> int:
         """A descriptor that polls readable while there is an item."""
@@ -149,9 +151,9 @@ class SimpleQueue(Shared, Generic[Item]):
         await self._writer.conduit.put_async(encode(obj))
 
     async def get_async(self) -> Item:
-        while (data := self._reader.conduit.channel.get(0)) is None:
+        while (got := call_and_keep(self._reader.conduit.channel.get, 0)) is None:
             await until_ready(self._reader.fileno())
-        item: Item = pickle.loads(data)
+        item: Item = got[0]
         return item
 
     def empty(self) -> bool:

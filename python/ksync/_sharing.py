@@ -136,6 +136,7 @@ def _rebuild(cls: type[Shared], parts: dict[str, object]) -> Shared:
 
 
 def _after_fork() -> None:
+    _native.forget_holds()
     for shared in list(_living):
         shared._start_afresh()
 

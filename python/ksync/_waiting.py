@@ -9,12 +9,30 @@ import os
 import select
 import sys
 import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ._native import Ticket
+
+if TYPE_CHECKING:
+    from asyncio import Task
+
+_Argument = TypeVar("_Argument")
+_Result = TypeVar("_Result")
 
 # A signal that comes after Python's last check, but before poll() sleeps, does not interrupt it.
 # Its handler runs only when poll() returns.
 _LONGEST_POLL = 0.25
+
+
+def call_and_keep(function: Callable[[_Argument], _Result], argument: _Argument) -> _Result:
+    """Call into the extension, for a result that an exception from a signal handler must not drop.
+
+    The interpreter runs pending handlers after a call to C, before it has stored the result. It
+    runs none when it unpacks, stores or returns, so they wait for the caller's next call or loop.
+    """
+    (result,) = map(function, (argument,))
+    return result
 
 
 def deadline_after(timeout: float | None) -> float | None:
@@ -40,7 +58,8 @@ def wait_readable(fd: int, deadline: float | None) -> bool:
             return False
 
 
-async def _watch(fd: int, to_write: bool = False, at_most: float | None = None) -> None:
+async def watch(fd: int, to_write: bool = False, at_most: float | None = None) -> None:
+    """For a descriptor that no other task waits for."""
     import asyncio
 
     loop = asyncio.get_running_loop()
@@ -65,7 +84,7 @@ async def until_ready(fd: int, *, to_write: bool = False, at_most: float | None 
     # A loop has one callback for each descriptor, and other tasks may be waiting for this one.
     own_fd = os.dup(fd)
     try:
-        await _watch(own_fd, to_write, at_most)
+        await watch(own_fd, to_write, at_most)
     finally:
         os.close(own_fd)
 
@@ -74,10 +93,10 @@ async def until_granted(ticket: Ticket) -> None:
     """If this is cancelled, any grant is still unread, and closing the ticket undoes it."""
     while not ticket.granted():
         # Not a duplicate, which a forked child would keep, and with it the place in the queue.
-        await _watch(ticket.fileno())
+        await watch(ticket.fileno())
 
 
-def current_task() -> object:
+def current_task() -> "Task[Any] | None":
     """The asyncio task that is running in this thread, or None."""
     asyncio = sys.modules.get("asyncio")
     try:

@@ -7,7 +7,8 @@ import os
 import signal
 
 import ksync
-from support import FORK, descriptors, die, kill, killed_after, paused_after, raises, same, start
+from support import (FORK, descriptors, die, finish, kill, killed_after, paused_after, raises, same,
+                     start, unique)
 
 
 def in_loop(case):
@@ -102,6 +103,101 @@ async def test_an_rlock_belongs_to_one_task_and_readers_share():
 
         others.append(await suspended(enter()))
     await asyncio.gather(*others)
+
+
+@in_loop
+async def test_a_task_enters_its_rlock_again_from_plain_code():
+    lock = FORK.RLock()
+    cond = FORK.Condition(lock)
+    async with lock:
+        same(lock.acquire(False), True)
+        with lock, cond:
+            cond.notify()
+        lock.release()
+        assert lock.locked()
+    assert not lock.locked()
+
+
+@in_loop
+async def test_a_thread_does_not_wait_for_its_own_loop():
+    async def enter(lock):
+        with raises(ksync.DeadlockError, "itself"):
+            lock.acquire()
+        same(lock.acquire(timeout=0.001), False)
+
+    lock, rlock, rwlock = FORK.Lock(), FORK.RLock(), ksync.RWLock()
+    for held, wanted in (lock, lock), (rlock, rlock), (rwlock.read(), rwlock.write()):
+        async with held:
+            await asyncio.create_task(enter(wanted))
+
+    # The lock would go to the task that is ahead in the queue.
+    paused_after(lock.acquire)
+    queued = await suspended(lock.acquire_async())
+    await enter(lock)
+    await cancel(queued)
+
+
+@in_loop
+async def test_a_tasks_hold_outlasts_its_instance():
+    name = unique("lock")
+    lock = ksync.Lock(name)
+    await ksync.Lock(name).acquire_async()
+    assert lock.locked() and not lock.abandoned
+    lock.release()
+    assert not lock.locked()
+
+
+@in_loop
+async def test_a_late_release_does_not_free_another_tasks_hold():
+    lock, leave = FORK.Lock(), asyncio.Event()
+
+    async def hold():
+        async with lock:
+            await leave.wait()
+
+    async def lose_the_lock():
+        finish(start(lock.release))
+        leave.clear()
+        return await suspended(hold())
+
+    async def still_held_by(holder):
+        assert lock.locked()
+        leave.set()
+        await holder
+
+    lock.acquire()
+    holder = await lose_the_lock()
+    with raises(ValueError, "taken from"):
+        lock.release()
+    await still_held_by(holder)
+
+    with raises(ValueError, "taken from"):
+        async with lock:
+            holder = await lose_the_lock()
+    await still_held_by(holder)
+
+
+@in_loop
+async def test_holds_that_others_release_leave_no_descriptors():
+    lock, counts = FORK.Lock(), []
+    for _ in range(2):
+        await lock.acquire_async()
+        counts.append(len(descriptors()))
+        finish(start(lock.release))
+    same(counts[1], counts[0])
+
+
+@in_loop
+async def test_another_task_can_close_a_generator_that_holds_a_lock():
+    async def generate(lock):
+        async with lock:
+            yield
+
+    for lock in ksync.Lock(unique("lock")), FORK.RLock(), ksync.RWLock().read():
+        generator = generate(lock)
+        await anext(generator)
+        await asyncio.ensure_future(generator.aclose())
+        assert not lock.locked()
 
 
 @in_loop

@@ -7,8 +7,8 @@ import signal
 import threading
 
 import ksync
-from support import (FORK, finish, kill, killed_after, paused_after, raises, same, start, unique,
-                     until_waiting)
+from support import (FORK, finish, in_thread, kill, killed_after, paused_after, raises, same, start,
+                     unique, until_waiting)
 
 
 def test_a_killed_holders_lock_passes_to_its_waiter():
@@ -98,6 +98,45 @@ def test_release_by_another_is_allowed_only_for_an_anonymous_lock():
     named.release()
 
 
+def test_two_processes_take_turns_to_release_for_each_other():
+    lock, turns = FORK.Lock(), [FORK.Semaphore(0), FORK.Semaphore(0)]
+
+    def play(me):
+        for _ in range(3):
+            turns[me].acquire()
+            lock.release()
+            same(lock.acquire(False), True)
+            turns[1 - me].release()
+
+    lock.acquire()
+    other = start(lambda: (play(1), turns[1].acquire()))
+    turns[1].release()
+    play(0)
+    finish(other)
+
+
+def test_the_end_of_a_revoked_block_does_not_free_the_next_holder():
+    lock = FORK.Lock()
+    for block in lock, FORK.Condition(lock):
+        with raises(ValueError, "taken from"), block:
+            in_thread(lock.release)
+            holder = paused_after(lock.acquire)
+        assert lock.locked()
+        kill(holder)
+
+
+def test_all_instances_of_a_name_are_one_rlock():
+    name = unique("rlock")
+    ksync.RLock(name).acquire()
+    first, second = ksync.RLock(name), ksync.RLock(name)
+    same(first.acquire(False), True)
+    second.release()
+    assert first.locked()
+    second.release()
+    paused_after(second.acquire)
+    same(first.acquire(False), False)
+
+
 def test_waits_release_the_gil_and_obey_ctrl_c():
     lock, sem, event, queue = FORK.Lock(), FORK.Semaphore(0), FORK.Event(), FORK.Queue()
     limiter, barrier = FORK.Semaphore(), FORK.Barrier(2)
@@ -111,10 +150,10 @@ def test_waits_release_the_gil_and_obey_ctrl_c():
         until_waiting(handle)
         signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
-    for wait, handle in [(lock.acquire, lock._handle), (sem.acquire, sem._permits._handle),
+    for wait, handle in [(lock.acquire, lock._handle), (sem.acquire, sem._plain),
                          (event.wait, event._handle), (queue.get, queue._conduit.ring),
                          (barrier.wait, barrier._stages[0]), (cond.wait, cond._handle),
-                         (limiter.acquire, limiter._permits._handle),
+                         (limiter.acquire, limiter._owned),
                          (lambda: full.put(1), full._conduit._full)]:
         thread = threading.Thread(target=interrupt, args=(handle,))
         with raises(KeyboardInterrupt):

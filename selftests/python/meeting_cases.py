@@ -79,3 +79,28 @@ def test_a_barrier_breaks_when_its_action_is_killed():
     barrier = FORK.Barrier(2, action=die)
     start(lambda: (until(lambda: barrier.n_waiting), barrier.wait()))
     wait_in_vain(barrier)
+
+
+def test_a_reset_during_the_action_strands_nobody():
+    resume = FORK.Event()
+    for newcomers in 0, 1:
+        resume.clear()
+        barrier = FORK.Barrier(2, action=resume.wait)
+
+        def wait_in_a_round_that_is_reset(patience):
+            ksync._barrier._RECHECK_ROUND_SECONDS = patience
+            with raises(BrokenBarrierError, "reset"):
+                barrier.wait()
+
+        first = start(wait_in_a_round_that_is_reset, None)
+        until(lambda: barrier.n_waiting)
+        actor = start(wait_in_a_round_that_is_reset, 0.01)
+        until_waiting(resume._handle)
+        until_waiting(barrier._stages[1])
+        barrier.reset()
+        finish(first)
+        next_round = [start(barrier.wait) for _ in range(newcomers)]
+        until(lambda: barrier.n_waiting == newcomers)
+        resume.set()
+        finish(actor)
+        finish(*next_round, *[start(barrier.wait) for _ in range(2 - newcomers)])

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 """The queues, also where their items leave the ring for the store."""
 
+import asyncio
 import mmap
 import os
 import resource
@@ -11,7 +12,7 @@ from queue import Empty, Full
 
 import ksync
 from support import (FORK, descriptors, finish, kill, killed_after, paused_after, raises, same,
-                     start, unique, until, until_waiting)
+                     start, unique, until, until_asleep, until_waiting)
 
 LARGE = os.urandom(1 << 10) * (1 << 10)
 # From python/extension/store.[ch].
@@ -133,6 +134,49 @@ def test_a_place_freed_by_a_death_lets_no_item_overtake():
     for job in "older", "newer":
         same(queue.get_nowait(), job)
         queue.task_done()
+
+
+def test_a_sleeper_gets_the_backlog_when_a_death_frees_the_only_place():
+    for get in ksync.JoinableQueue.get, lambda queue: asyncio.run(queue.get_async()):
+        queue = FORK.JoinableQueue(max_deliveries=1, max_unfinished=1)
+        queue.put("set aside")
+        victim = paused_after(queue.get)
+        sleeper = start(lambda: (warnings.simplefilter("ignore"), same(get(queue), "next")))
+        until_asleep(sleeper)
+        queue.put("next")
+        kill(victim)
+        finish(sleeper)
+
+
+def test_a_loan_outlasts_the_instance_that_got_it():
+    name = unique("jobs")
+    queue = ksync.JoinableQueue(name=name)
+    queue.put("job")
+    same(ksync.JoinableQueue(name=name).get(), "job")
+    same(queue.qsize(), 0)
+    finish(start(no_task_to_end, queue))
+    queue.task_done()
+    queue.join()
+
+
+class Unpickled:
+    """Calls a function as it is unpickled."""
+
+    def __init__(self, *call):
+        self.call = call
+
+    def __reduce__(self):
+        return self.call[0], self.call[1:]
+
+
+def test_an_item_that_cannot_be_unpickled_fails_one_get():
+    queue = FORK.Queue()
+    for item in Unpickled(int, "bad"), Unpickled(int, "bad" * 1000), "good":
+        queue.put(item)
+    for _ in range(2):
+        with raises(ValueError, "bad"):
+            queue.get()
+    same(drain(queue), ["good"])
 
 
 def test_unfinished_jobs_count_against_max_unfinished_and_not_maxsize():

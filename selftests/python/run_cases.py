@@ -9,8 +9,8 @@ import signal
 import sys
 import traceback
 
-MODULES = ["lock_cases", "semaphore_cases", "meeting_cases", "queue_cases", "context_cases",
-           "asyncio_cases"]
+MODULES = ["lock_cases", "semaphore_cases", "meeting_cases", "queue_cases", "signal_cases",
+           "context_cases", "asyncio_cases"]
 # Only a case that hangs gets here.
 LIMIT_SECONDS = 120
 

@@ -5,6 +5,7 @@ import contextlib
 import multiprocessing.popen_fork  # noqa: F401 (once here, and not again in each case)
 import os
 import signal
+import threading
 import time
 
 import ksync
@@ -58,6 +59,47 @@ def until(condition):
 
 def until_waiting(handle, count=1):
     until(lambda: handle.query()["waiters"] == count)
+
+
+def until_asleep(process):
+    def state():
+        with open(f"/proc/{process.pid}/stat") as stat:
+            return stat.read().rpartition(")")[2].split()[0]
+
+    until(lambda: state() == "S")
+
+
+@contextlib.contextmanager
+def meanwhile(action):
+    """Runs action in another thread, and fails if that does."""
+    ended = []
+    thread = threading.Thread(target=lambda: ended.append(action()))
+    thread.start()
+    yield
+    thread.join()
+    assert ended
+
+
+def in_thread(action):
+    with meanwhile(action):
+        pass
+
+
+def signal_main_thread():
+    signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
+
+
+class Interrupted(Exception):
+    pass
+
+
+def interrupt(*_):
+    raise Interrupted
+
+
+def stop(process):
+    os.kill(process.pid, signal.SIGSTOP)
+    os.waitid(os.P_PID, process.pid, os.WSTOPPED)
 
 
 def same(actual, expected):
