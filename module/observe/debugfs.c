@@ -128,8 +128,15 @@ static ssize_t reset_write(struct file *file, const char __user *buf, size_t cou
 	return count;
 }
 
+/* It reads as empty, so that "grep -r" and "cat *" in the directory do not fail. */
+static ssize_t reset_read(struct file *file, char __user *buf, size_t count, loff_t *pos)
+{
+	return 0;
+}
+
 static const struct file_operations reset_fops = {
 	.owner = THIS_MODULE,
+	.read = reset_read,
 	.write = reset_write,
 	.llseek = noop_llseek,
 };
@@ -140,7 +147,7 @@ void ksync_debugfs_init(void)
 	debugfs_create_file("objects", 0400, directory, NULL, &objects_fops);
 	debugfs_create_file("graph", 0400, directory, NULL, &graph_fops);
 	debugfs_create_file("deadlocks", 0400, directory, NULL, &deadlocks_fops);
-	debugfs_create_file("reset", 0200, directory, NULL, &reset_fops);
+	debugfs_create_file("reset", 0600, directory, NULL, &reset_fops);
 }
 
 void ksync_debugfs_exit(void)

@@ -90,13 +90,23 @@ static void put_vector(struct seq_file *m, const char *label, const u64 *values,
 		seq_put_decimal_ull(m, i ? "," : label, values[i]);
 }
 
+/* What a party's count is a count of. */
+static const char *count_name(u32 what)
+{
+	if (what == KSYNC_WHAT_PUT || what == KSYNC_WHAT_RESERVE)
+		return "bytes";
+	if (what == KSYNC_WHAT_GET || what == KSYNC_WHAT_BORROW)
+		return "max_bytes";
+	return "count";
+}
+
 static void put_party(struct seq_file *m, const char *role, const struct ksync_party *party,
 		      u32 nr_kinds)
 {
 	seq_printf(m, "  %s: pid=%d tid=%d comm=", role, party->pid, party->tid);
 	put_quoted(m, party->comm);
-	seq_printf(m, " what=%s count=%u elapsed_us=%llu", what_names[party->what], party->count,
-		   to_us(party->elapsed_ns));
+	seq_printf(m, " what=%s %s=%u elapsed_us=%llu", what_names[party->what],
+		   count_name(party->what), party->count, to_us(party->elapsed_ns));
 	put_vector(m, " amounts=", party->amounts, nr_kinds);
 	put_vector(m, " claim=", party->claim, nr_kinds);
 	put_bits(m, party->flags / KSYNC_PARTY_PROCESS, party_names, " ", " ");
@@ -113,10 +123,15 @@ static void put_attributes(struct seq_file *m, const struct ksync_type_ops *ops,
 			   const struct ksync_info *info)
 {
 	const struct ksync_attr *attr = &info->attr;
+	u32 i;
 
 	seq_printf(m, " uid=%u gid=%u mode=%04o handles=%u", info->uid, attr->gid, attr->mode,
 		   info->nr_handles);
 	put_bits(m, attr->flags, flag_names, " flags=", ",");
+	for (i = 0; i < attr->nr_kinds; i++) {
+		seq_puts(m, i ? "," : " kinds=");
+		put_quoted(m, info->kinds[i].name);
+	}
 	if (ops->show_attr)
 		ops->show_attr(m, info);
 	if (attr->max_bypass)

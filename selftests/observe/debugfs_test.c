@@ -90,6 +90,30 @@ TEST_F(debugfs, shows_the_state_of_each_type)
 			    "buffer *\n  state: messages=1 capacity=3 msg_size=10 shutdown\n*"));
 }
 
+TEST_F(debugfs, names_kinds_and_units)
+{
+	const struct ksync_kind kinds[] = { { .name = "gpu", .total = 4 }, { .name = "a\"b", .total = 9 } };
+	struct ksync *pool = NEW_OBJECT(KSYNC_POOL, .nr_kinds = 2, .kinds = ptr_to_u64(kinds));
+	struct ksync *full = NEW_OBJECT(KSYNC_BUFFER, .capacity = 1, .msg_size = 64);
+	struct ksync *empty = NEW_OBJECT(KSYNC_BUFFER, .capacity = 1, .msg_size = 64);
+	struct actor *producer = actor_thread(), *consumer = actor_thread();
+
+	EXPECT_TRUE(matches(paragraph("objects", pool),
+			    "pool * kinds=\"gpu\",\"a\\x22b\"\n  state: available=4,9 total=4,9\n*"));
+	ASSERT_EQ(0, RUN(op_put, full));
+	ASSERT_TRUE(BLOCKS(producer, op_put, full));
+	ASSERT_TRUE(BLOCKS(consumer, op_get, empty));
+	EXPECT_TRUE(matches(paragraph("graph", full), "* what=put bytes=[0-9]*"));
+	EXPECT_TRUE(matches(paragraph("graph", empty), "* what=get max_bytes=[1-9]*"));
+}
+
+TEST_F(debugfs, reset_reads_as_empty)
+{
+	char byte;
+
+	EXPECT_EQ(0, read(MUST(open(DEBUGFS "reset", O_RDONLY)), &byte, 1));
+}
+
 TEST_F(debugfs, graph_has_only_objects_in_use)
 {
 	struct ksync *idle = NEW_OBJECT(KSYNC_MUTEX), *busy = NEW_OBJECT(KSYNC_MUTEX);
