@@ -5,7 +5,7 @@
  *   base/      memory, text, the words for ksync's constants, errors, signals, /proc
  *   parse/     options and the values that people type
  *   objects/   finding and opening objects, snapshots of them, the graph of who waits
- *   output/    tables and JSON
+ *   output/    tables, JSON and metrics
  *   trace/     reading tracefs, and writing a timeline
  *   flock/     locking a file in turn, and finding deadlocks among flock(2) locks
  *   commands/  the subcommands, which main.c picks among
@@ -45,6 +45,11 @@ void *allocated(void *memory);
 void *grown(void *array, size_t count, size_t element_size);
 
 uint64_t monotonic_ns(void);
+
+static inline size_t smaller(size_t a, size_t b)
+{
+	return a < b ? a : b;
+}
 
 static inline struct timespec timespec_of(uint64_t ns)
 {

@@ -2,7 +2,9 @@
 /* The words for ksync's constants, objects and parties. */
 #include <inttypes.h>
 
+#include "base/cmdline.h"
 #include "base/describe.h"
+#include "base/proc.h"
 #include "base/text.h"
 
 /* Where a value has two words, the first is the one printed. */
@@ -124,13 +126,42 @@ const char *comm_text(const struct ksync_party *party)
 	return printable(text("%.*s", (int)sizeof(party->comm), party->comm));
 }
 
+/*
+ * The party's pid, or 0. A ticket can outlive its maker, and a process that is younger than
+ * the ticket has only been given the same pid. The margin is for the coarse clocks of both.
+ */
+static pid_t living_pid(const struct ksync_party *party)
+{
+	struct proc_stat stat;
+
+	if (!(party->flags & KSYNC_PARTY_TICKET))
+		return party->pid;
+	return read_proc_stat(party->pid, &stat) && stat.age_ns + NS_PER_SECOND > party->elapsed_ns ?
+	       party->pid : 0;
+}
+
+const char *job_text(const struct ksync_party *party)
+{
+	return is_ksync_name(comm_text(party)) ? job_name(living_pid(party)) : "";
+}
+
+const char *command_text(const struct ksync_party *party)
+{
+	return joined(comm_text(party), ":", job_text(party));
+}
+
+const char *command_line_text(const struct ksync_party *party)
+{
+	return command_line(living_pid(party));
+}
+
 static const char *task_text(const struct ksync_party *party)
 {
 	if (!party->pid)
 		return text("%s[?]", comm_text(party));
 	if (party->tid && party->tid != party->pid)
-		return text("%s[%d/%d]", comm_text(party), party->pid, party->tid);
-	return text("%s[%d]", comm_text(party), party->pid);
+		return text("%s[%d/%d]", command_text(party), party->pid, party->tid);
+	return text("%s[%d]", command_text(party), party->pid);
 }
 
 const char *party_text(const struct ksync_party *party)
@@ -150,7 +181,8 @@ const char *amounts_text(const struct ksync_kind *kinds, const __u64 *amounts)
 	for (unsigned int i = 0; i < KSYNC_KINDS_MAX; i++)
 		if (amounts[i])
 			list = joined(list, ",", text("%s=%s", printable(kind_name(kinds, i)),
-						      amount_text(amounts[i])));
+						      part_text(amounts[i],
+								kinds ? kinds[i].total : amounts[i])));
 	return *list ? list : "nothing";
 }
 

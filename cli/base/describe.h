@@ -20,6 +20,12 @@ const char *words_for(const struct keyword *keywords, uint32_t bits);
 /* mutex "name", or mutex #7 if it has no name. */
 const char *object_text(uint32_t type, const char *name, uint64_t id);
 const char *comm_text(const struct ksync_party *party);
+/* What a ksync command holds or waits on behalf of. Empty for any other party, or if unknown. */
+const char *job_text(const struct ksync_party *party);
+/* The command's name and any job: make, or ksync:make. */
+const char *command_text(const struct ksync_party *party);
+/* Empty if the caller may not read it. */
+const char *command_line_text(const struct ksync_party *party);
 /* make[12], or make[12/14] for a further thread; "ticket of make[12]" for one that it made. */
 const char *party_text(const struct ksync_party *party);
 /* Its position if it has no name, or if kinds is NULL. */

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "base/proc.h"
@@ -34,6 +35,19 @@ char *read_proc(pid_t pid, const char *name)
 	return content;
 }
 
+/* fields: those of /proc/PID/stat after the session, of which the 16th is the time of the start. */
+static uint64_t age_ns(const char *fields)
+{
+	uint64_t tick_ns = NS_PER_SECOND / (uint64_t)sysconf(_SC_CLK_TCK);
+	struct timespec now;
+
+	for (int i = 1; i < 16 && *fields; i++)
+		fields += strcspn(fields + 1, " ") + 1;
+	clock_gettime(CLOCK_BOOTTIME, &now);
+	return (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec -
+	       strtoull(fields, NULL, 10) * tick_ns;
+}
+
 bool read_proc_stat(pid_t pid, struct proc_stat *stat)
 {
 	char *line = read_proc(pid, "stat");
@@ -45,7 +59,8 @@ bool read_proc_stat(pid_t pid, struct proc_stat *stat)
 		snprintf(stat->comm, sizeof(stat->comm), "%.*s", (int)(end - start - 1), start + 1);
 		stat->parent = (pid_t)strtol(end + 3, &end, 10);
 		end += strcspn(end + 1, " ") + 1;
-		stat->session = (pid_t)strtol(end, NULL, 10);
+		stat->session = (pid_t)strtol(end, &end, 10);
+		stat->age_ns = age_ns(end);
 	}
 	free(line);
 	return valid;

@@ -9,6 +9,7 @@ struct proc_stat {
 	char comm[16];
 	pid_t parent;		/* 0 outside this pid namespace */
 	pid_t session;
+	uint64_t age_ns;
 };
 
 /* False if /proc is missing, or numbers processes as another pid namespace does. */

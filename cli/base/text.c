@@ -143,6 +143,30 @@ const char *amount_text(uint64_t amount)
 	return text("%" PRIu64 "%s", amount, units[unit]);
 }
 
+/* What is left once every factor of base is taken out. */
+static uint64_t mantissa(uint64_t amount, uint64_t base)
+{
+	while (amount && amount % base == 0)
+		amount /= base;
+	return amount;
+}
+
+const char *part_text(uint64_t part, uint64_t whole)
+{
+	static const char *const units[] = { "", "K", "M", "G", "T", "P" };
+	uint64_t base = mantissa(whole, 1000) < mantissa(whole, 1024) ? 1000 : 1024, scale = 1;
+	size_t unit = 0;
+
+	/* Such a total is more likely a count of things than of bytes. */
+	if (whole < 1000000 && mantissa(whole, 1024) >= mantissa(whole, 1000))
+		return text("%" PRIu64, part);
+	for (; part / scale >= base && unit + 1 < ARRAY_SIZE(units); unit++)
+		scale *= base;
+	return text("%" PRIu64 "%s%s%s", part / scale,
+		    part % scale ? text(".%" PRIu64, part % scale * 10 / scale) : "", units[unit],
+		    unit && base == 1000 ? "B" : "");
+}
+
 const char *count_text(double count)
 {
 	static const char *const units[] = { "", "k", "M", "G", "T" };

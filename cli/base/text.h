@@ -20,6 +20,8 @@ const char *counted(size_t count, const char *noun);
 const char *duration_text(uint64_t ns);
 /* Exact: 16G, or 1000. */
 const char *amount_text(uint64_t amount);
+/* In the kind of unit that suits the whole, and rounded down: 49.0G of 64G, 1.5GB of 2GB. */
+const char *part_text(uint64_t part, uint64_t whole);
 /* Rounded: 12.3k. */
 const char *count_text(double count);
 /* For output that is laid out in columns. */

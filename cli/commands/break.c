@@ -5,6 +5,7 @@
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/describe.h"
 #include "base/fail.h"
@@ -18,6 +19,7 @@
 
 #define DEATH_TIMEOUT_NS	(10 * NS_PER_SECOND)
 #define DEATH_POLL_MS		10
+#define COMMAND_BYTES_SHOWN	200
 
 enum action { FAIL = FIRST_LONG_OPTION, KILL, KILL_ALL, REVOKE };
 
@@ -115,10 +117,12 @@ static void print_choice(const struct plan *plan, const struct victims *victims)
 
 	for (size_t i = 0; i < victims->count; i++) {
 		const struct victim *victim = &victims->list[i];
+		const char *line = command_line_text(victim->link.party);
 
-		printf("would %s %s (cost %u: holds %u, times a victim %u)\n",
+		printf("would %s %s (cost %u: holds %u, times a victim %u)%s%s\n",
 		       i == 0 || plan->action == KILL_ALL ? verb : "spare", link_text(&victim->link),
-		       victim_cost(victim), victim->holds, victim->link.party->victimized);
+		       victim_cost(victim), victim->holds, victim->link.party->victimized,
+		       *line ? ": " : "", excerpt(line, strlen(line), COMMAND_BYTES_SHOWN));
 	}
 }
 
@@ -149,12 +153,12 @@ static void advise_on_ticket(const struct ksync_party *ticket, const char *what_
 	      is_waiter(ticket) ? "--fail" : "--revoke");
 }
 
-static int report(const struct plan *plan, const struct link *victim, int error)
+static int report(const struct plan *plan, const struct link *victim, const char *title, int error)
 {
 	const char *done = plan->action == FAIL ? "failed" : plan->action == REVOKE ? "revoked" : "killed";
 
 	if (plan->action == KILL && is_ticket(victim->party) && !error) {
-		printf("killed the maker of the %s\n", link_text(victim));
+		printf("killed the maker of the %s\n", title);
 		advise_on_ticket(victim->party, "a ticket lasts while any process has it open");
 		return EX_OK;
 	}
@@ -164,7 +168,7 @@ static int report(const struct plan *plan, const struct link *victim, int error)
 	}
 	switch (error) {
 	case 0:
-		printf("%s %s\n", done, link_text(victim));
+		printf("%s %s\n", done, title);
 		return EX_OK;
 	case -ESRCH:
 	case -ENOENT:
@@ -190,15 +194,20 @@ static int act_on_all(const struct plan *plan, const struct graph *graph,
 		      const struct victim *victims, size_t count)
 {
 	int *errors = allocated(calloc(count, sizeof(*errors)));
+	const char **titles = allocated(calloc(count, sizeof(*titles)));
 	int status = EX_OK;
 
+	/* A job's name is read from its process, so it goes with that. */
+	for (size_t i = 0; i < count; i++)
+		titles[i] = link_text(&victims[i].link);
 	for (size_t i = 0; i < count; i++)
 		errors[i] = act_on(plan, graph, &victims[i].link);
 	for (size_t i = 0; i < count; i++) {
-		int result = report(plan, &victims[i].link, errors[i]);
+		int result = report(plan, &victims[i].link, titles[i], errors[i]);
 
 		status = status ? status : result;
 	}
+	free(titles);
 	free(errors);
 	return status;
 }

@@ -10,12 +10,23 @@
 #include "objects/snapshot.h"
 #include "objects/target.h"
 #include "output/json.h"
+#include "output/prometheus.h"
 #include "output/table.h"
 #include "parse/options.h"
 #include "parse/values.h"
 
 #define DEFAULT_COLUMNS	"id,type,owner,mode,state,holders,waiters,stuck,name"
 #define DEFAULT_MAX_DELIVERIES	5
+
+enum format { AS_TABLE, AS_JSON, AS_NAMES, AS_METRICS };
+
+static const struct keyword format_words[] = {
+	{ "table", AS_TABLE },
+	{ "json", AS_JSON },
+	{ "names", AS_NAMES },
+	{ "prometheus", AS_METRICS },
+	{ 0 }
+};
 
 struct listing {
 	char *const *patterns;
@@ -24,7 +35,7 @@ struct listing {
 	size_t nr_columns;
 	enum column sort;
 	bool reverse, no_headings;
-	enum { AS_TABLE, AS_JSON, AS_NAMES } format;
+	enum format format;
 };
 
 static void parse_columns(struct listing *listing, const char *input)
@@ -43,8 +54,9 @@ static void parse_columns(struct listing *listing, const char *input)
 
 static void parse_listing(struct listing *listing, int argc, char **argv)
 {
-	enum { OPT_NAMES = FIRST_LONG_OPTION };
+	enum { OPT_NAMES = FIRST_LONG_OPTION, OPT_FORMAT };
 	static const struct option options[] = {
+		{ "format", required_argument, NULL, OPT_FORMAT },
 		{ "json", no_argument, NULL, 'J' },
 		{ "names", no_argument, NULL, OPT_NAMES },
 		{ "noheadings", no_argument, NULL, 'n' },
@@ -59,6 +71,9 @@ static void parse_listing(struct listing *listing, int argc, char **argv)
 	parse_columns(listing, DEFAULT_COLUMNS);
 	while ((option = next_option(argc, argv, "Jno:rs:t:", options)) != -1) {
 		switch (option) {
+		case OPT_FORMAT:
+			listing->format = parse_keyword("--format", optarg, format_words);
+			break;
 		case 'J':
 			listing->format = AS_JSON;
 			break;
@@ -105,6 +120,19 @@ static void print_json_list(const struct object *const *objects, size_t count)
 	puts("\n]}");
 }
 
+static void print_listing(const struct listing *listing, const struct object *const *objects,
+			  size_t count)
+{
+	struct libscols_table *table = object_table(objects, count, listing->columns,
+						    listing->nr_columns, PARTIES_IN_A_CELL);
+
+	scols_table_enable_noheadings(table, listing->no_headings);
+	print_table(table);
+	/* Without headings the reader is a script, and cron would mail the note. */
+	if (!listing->no_headings)
+		note_partial_view();
+}
+
 static int ls_main(int argc, char **argv)
 {
 	struct listing listing = { .sort = COLUMN_NAME };
@@ -122,12 +150,10 @@ static int ls_main(int argc, char **argv)
 		for (size_t i = 0; i < snapshot.count; i++)
 			if (name_opens(objects[i]->name, objects[i]->state))
 				puts(objects[i]->name);
+	} else if (listing.format == AS_METRICS) {
+		print_metrics(&snapshot);
 	} else {
-		struct libscols_table *table = object_table(objects, snapshot.count,
-							    listing.columns, listing.nr_columns);
-
-		scols_table_enable_noheadings(table, listing.no_headings);
-		print_table(table);
+		print_listing(&listing, objects, snapshot.count);
 	}
 	free(objects);
 	free_snapshot(&snapshot);
@@ -148,14 +174,16 @@ const struct command ls_command = {
 	"  -o, --output LIST    these columns; +LIST adds to the usual ones\n"
 	"  -n, --noheadings     no heading line\n"
 	"  -J, --json           everything, as JSON\n"
-	"      --names          only the names, byte for byte, and no paths\n\n"
+	"      --names          only the names, byte for byte, and no paths\n"
+	"      --format FORMAT  table, json, names or prometheus\n\n"
 	"Columns: ID TYPE OWNER GROUP MODE FLAGS STATE HOLDERS WAITERS QUEUE NAME,\n"
 	"STUCK (the longest wait going on), and since creation ACQUIRED CONTENDED\n"
 	"TIMEOUTS DEATHS DEADLOCKS, WAITED (in all) and LONGEST (finished wait).\n\n"
 	"Examples:\n"
 	"  ksync ls --sort stuck\n"
 	"  ksync ls -o name,contended,waited 'db/*'\n"
-	"  ksync ls --json | jq '.objects[] | select(.deadlocked).name'\n",
+	"  ksync ls --json | jq '.objects[] | select(.deadlocked).name'\n"
+	"  ksync ls --format prometheus >ksync.tmp && mv ksync.tmp ksync.prom\n",
 };
 
 static void print_field(const char *label, const char *value)
@@ -259,7 +287,7 @@ static int show_main(int argc, char **argv)
 		print_stats(&object->stats);
 		if (object->parties)
 			putchar('\n');
-		print_table(party_table(object));
+		print_table(party_table(object, SIZE_MAX));
 	}
 	free_snapshot(&snapshot);
 	return EX_OK;
@@ -272,8 +300,8 @@ const struct command show_command = {
 	.help =
 	"Usage: ksync show [OPTION...] NAME|FILE\n\n"
 	"Prints an object's attributes and counters, its holders, and its waiters in\n"
-	"order. A pool's holders come in a safe sequence. If no object has that name,\n"
-	"it shows the object of that file.\n\n"
+	"order, with their command lines. A pool's holders come in a safe sequence. If no\n"
+	"object has that name, it shows the object of that file.\n\n"
 	TARGET_HELP
 	"  -J, --json           as JSON\n\n"
 	"Examples:\n"

@@ -15,6 +15,7 @@
 #include "commands/repair.h"
 #include "objects/explain.h"
 #include "objects/snapshot.h"
+#include "output/table.h"
 #include "parse/options.h"
 #include "parse/values.h"
 #include "parse/wait_options.h"
@@ -33,6 +34,7 @@ struct request {
 
 enum { OPT_PERMITS = FIRST_LONG_OPTION, OPT_TAKE, OPT_CLAIM, OPT_MODE, OPT_NO_DETECT, OPT_VERBOSE };
 
+/* Those that take a value are also listed in base/cmdline.c. */
 static const struct option options[] = {
 	{ "shared", no_argument, NULL, 's' },
 	{ "exclusive", no_argument, NULL, 'x' },
@@ -122,6 +124,33 @@ static void parse_request(struct request *request, int argc, char **argv)
 	request->flags |= KSYNC_PROCESS | request->wait.flags;
 }
 
+/* Neither a group nor the others may open it. */
+static bool is_private(uint32_t mode)
+{
+	return (mode & 0060) != 0060 && (mode & 0006) != 0006;
+}
+
+/*
+ * Root can open anything, and so would queue behind whoever chose the same name for a lock
+ * of their own. A --mode says whether the caller means to share; else the object's does.
+ */
+static void refuse_strangers_object(struct ksync *obj, const struct request *request)
+{
+	struct ksync_info info;
+	int result;
+
+	if (!is_private(request->mode ? request->mode : ksync_get_attr(obj)->mode))
+		return;
+	result = ksync_query(obj, 0, &info, NULL);
+	if (result < 0)
+		fail(result, "open", request->name);
+	if (info.uid != geteuid())
+		errx(EX_NOINPUT,
+		     "cannot open %s: it belongs to the user %s, and %s; use another name, or --mode 666 to join that user",
+		     quoted(request->name), user_name(info.uid),
+		     request->mode ? "--mode asks for a private one" : "is private");
+}
+
 static struct ksync *open_or_create(const struct request *request)
 {
 	const struct ksync_attr attr = {
@@ -141,6 +170,8 @@ static struct ksync *open_or_create(const struct request *request)
 	 */
 	do {
 		error = ksync_open(&obj, request->name, 0, NULL);
+		if (!error && can_create)
+			refuse_strangers_object(obj, request);
 		if (error == -ENOENT && can_create)
 			error = ksync_open(&obj, request->name, O_CREAT | O_EXCL, &attr);
 	} while (error == -EEXIST);
@@ -203,6 +234,18 @@ static void raise_amounts(uint64_t *amounts, const struct kind_list *list,
 			     amount_text(pool->kinds[i].total), amount_text(kind->total));
 		if (kind->total > amounts[i])
 			amounts[i] = kind->total;
+	}
+}
+
+static void warn_of_small_claim(const struct kind_list *claim, const uint64_t *take,
+				const struct ksync_info *pool)
+{
+	for_each(kind, claim->kinds, claim->count) {
+		uint64_t taken = take[kind_index(pool, kind->name)];
+
+		if (kind->total < taken)
+			warnx("warning: --claim %s=%s is less than --take, and is raised to %s; a claim includes what is taken",
+			      printable(kind->name), amount_text(kind->total), amount_text(taken));
 	}
 }
 
@@ -273,6 +316,7 @@ static int take_from_pool(struct ksync *pool, struct request *request)
 	raise_amounts(claim, &request->take, &info);
 	raise_amounts(claim, &request->claim, &info);
 	if (!(info.attr.flags & KSYNC_NO_AVOIDANCE)) {
+		warn_of_small_claim(&request->claim, take, &info);
 		result = ksync_pool_claim(pool, claim, KSYNC_PROCESS);
 		/* EBUSY: this process holds resources from an outer run, whose claim stays. */
 		if (result < 0 && result != -EBUSY)
@@ -357,6 +401,16 @@ static int count_words(char *const *words)
 	return count;
 }
 
+static _Noreturn void cannot_execute(const char *program)
+{
+	int error = errno;
+
+	warn("failed to execute %s", program);
+	if (error == ENOENT && strpbrk(program, " \t\n;|&<>$"))
+		warnx("that was taken as one program's name; to have a shell run it, put -c before it");
+	exit(error == ENOMEM ? EX_OSERR : EX_UNAVAILABLE);
+}
+
 static int run_main(int argc, char **argv)
 {
 	char **command = acquire(argc, argv);
@@ -373,7 +427,7 @@ static int run_main(int argc, char **argv)
 	if (repair_expected())
 		supervise_repair();
 	execvp(command[0], command);
-	err(errno == ENOMEM ? EX_OSERR : EX_UNAVAILABLE, "failed to execute %s", command[0]);
+	cannot_execute(command[0]);
 }
 
 const struct command run_command = {
@@ -395,7 +449,8 @@ const struct command run_command = {
 	"                       take these from a pool\n"
 	"      --claim KIND=AMOUNT,...\n"
 	"                       the most that this and nested runs take from the pool\n"
-	"      --mode OCTAL     the mode if NAME is made now; default 600\n"
+	"      --mode OCTAL     the mode if NAME is made now; default 600. With a\n"
+	"                       private mode, another user's NAME is refused\n"
 	"      --no-detect      wait even if that closes a deadlock\n"
 	"      --verbose        say how long the wait took, or why it failed\n"
 	"  -c, --command SCRIPT run SCRIPT with $SHELL\n\n"

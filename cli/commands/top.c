@@ -12,6 +12,7 @@
 #include "base/text.h"
 #include "commands/commands.h"
 #include "objects/snapshot.h"
+#include "output/fit.h"
 #include "output/table.h"
 #include "parse/options.h"
 #include "parse/values.h"
@@ -19,7 +20,7 @@
 #define SHORTEST_DELAY_NS	(10 * NS_PER_MS)
 #define LONGEST_POLL_MS		60000
 #define HEADER_ROWS		2
-#define NAME_WIDTH		24
+#define ROWS_FOR_A_PANE		12
 #define DEADLOCK_PAIR		1
 
 static const enum column shown_columns[] = {
@@ -118,19 +119,22 @@ static const char *summary(const struct monitor *monitor)
 		    count_text(waits));
 }
 
-static struct libscols_table *top_table(const struct monitor *monitor, size_t first, size_t count)
+static struct libscols_table *top_table(const struct monitor *monitor, size_t first, size_t count,
+					size_t nr_parties)
 {
-	return object_table(monitor->order + first, count, shown_columns, ARRAY_SIZE(shown_columns));
+	return object_table(monitor->order + first, count, shown_columns, ARRAY_SIZE(shown_columns),
+			    nr_parties);
 }
 
 static void run_batch(struct monitor *monitor)
 {
+	note_partial_view();
 	for (uint64_t done = 0; !monitor->iterations || done < monitor->iterations; done++) {
 		while (ms_to_sample(monitor))
 			poll(NULL, 0, ms_to_sample(monitor));
 		sample(monitor);
 		printf("%s%s\n", done ? "\n" : "", summary(monitor));
-		print_table(top_table(monitor, 0, monitor->snapshot.count));
+		print_table(top_table(monitor, 0, monitor->snapshot.count, PARTIES_IN_A_CELL));
 		forget_texts();
 		if (fflush(stdout))
 			return;
@@ -180,20 +184,28 @@ static attr_t style_of(const struct object *object)
 	return has_deadlocked_waiter(object) ? A_BOLD | COLOR_PAIR(DEADLOCK_PAIR) : A_NORMAL;
 }
 
-/* A long name must not push the figures off the screen; the lower pane has all of it. */
-static void shorten_names(struct libscols_table *table)
+/* Cuts what comes before tail, which is the string's end or NULL, and keeps the tail whole. */
+static const char *shortened_before(const char *string, const char *tail, size_t width)
 {
-	for (size_t i = 0; i < scols_table_get_nlines(table); i++) {
-		struct libscols_cell *cell = scols_line_get_cell(scols_table_get_line(table, i), 0);
-		const char *name = scols_cell_get_data(cell), *end = name;
-		int length, width = 0;
-		wchar_t wide;
+	if (!tail || text_width(tail) >= width)
+		return shortened(string, width);
+	return text("%s%s", shortened(text("%.*s", (int)(tail - string), string),
+				      width - text_width(tail)), tail);
+}
 
-		for (; width < NAME_WIDTH && (length = mbtowc(&wide, end, MB_CUR_MAX)) > 0; end += length)
-			width += abs(wcwidth(wide));
-		if (*end && scols_cell_set_data(cell, text("%.*s+", (int)(end - name), name)))
-			allocated(NULL);
-	}
+static const char *shortened_state(const char *state, size_t width)
+{
+	return shortened_before(state, strstr(state, "," DEADLOCK_MARK), width);
+}
+
+/* Keeps the pid and the count of the others. What stands before a job's name goes first. */
+static const char *shortened_party(const char *party, size_t width)
+{
+	const char *colon = strchr(party, ':');
+
+	if (colon)
+		party = colon + 1;
+	return shortened_before(party, strrchr(party, '['), width);
 }
 
 static size_t selected_row(const struct monitor *monitor)
@@ -206,34 +218,71 @@ static size_t selected_row(const struct monitor *monitor)
 
 static void draw_objects(const struct monitor *monitor, int end)
 {
+	static const char *const optional[] = { "WAITS", "P99", "TYPE", "P50", "QUEUE", NULL };
+	static const struct elastic_column elastic[] = {
+		{ "QUEUE", 20, shortened_party },
+		{ "STATE", 16, shortened_state },
+		{ "HOLDERS", 20, shortened_party },
+		{ "NAME", 12, shortened },
+		{ 0 }
+	};
 	size_t room = end > HEADER_ROWS + 1 ? (size_t)(end - HEADER_ROWS - 1) : 1;
 	size_t selected = selected_row(monitor), first = selected - selected % room;
-	size_t count = monitor->snapshot.count - first < room ? monitor->snapshot.count - first : room;
+	size_t count = smaller(monitor->snapshot.count - first, room);
 	attr_t *styles = allocated(calloc(count + 1, sizeof(*styles)));
-	struct libscols_table *table = top_table(monitor, first, count);
+	struct libscols_table *table = top_table(monitor, first, count, 1);
+	const struct fit_rules rules = { optional, elastic, column_name(monitor->sort) };
 
 	for (size_t i = 0; i < count; i++)
 		styles[i] = style_of(monitor->order[first + i]) | (first + i == selected ? A_REVERSE : 0);
-	shorten_names(table);
+	fit_table(table, (size_t)COLS, &rules);
 	draw_table(table, HEADER_ROWS, end, styles);
 	free(styles);
 }
 
+static void draw_pane(const struct object *object, int row)
+{
+	static const char *const optional[] = { "NOTES", "CLAIM", "TID", "COMMAND LINE", NULL };
+	static const struct elastic_column elastic[] = {
+		{ "WHAT", 16, shortened },
+		{ "COMMAND", 16, shortened },
+		{ "COMMAND LINE", 20, shortened },
+		{ 0 }
+	};
+	static const struct fit_rules rules = { optional, elastic, NULL };
+	struct libscols_table *table = party_table(object, (size_t)(LINES - row - 2));
+	const char *state = text(": %s", shortened_state(object_state(object), (size_t)COLS / 2));
+	const char *title = text("%s: %s", object_title(object), object_state(object));
+
+	if (text_width(title) > (size_t)COLS)
+		title = joined(shortened(object_title(object), (size_t)COLS - text_width(state)), "",
+			       state);
+	draw_line(row, title, style_of(object) | A_REVERSE);
+	fit_table(table, (size_t)COLS, &rules);
+	draw_table(table, row + 1, LINES, NULL);
+}
+
+/* The lower pane has a third of the screen, and what the objects leave of the rest. */
+static int pane_row(const struct monitor *monitor)
+{
+	if (LINES < ROWS_FOR_A_PANE)
+		return LINES;
+	return (int)smaller((size_t)(LINES - LINES / 3), HEADER_ROWS + monitor->snapshot.count + 2);
+}
+
 static void draw(const struct monitor *monitor)
 {
-	int pane = LINES >= 12 ? LINES - LINES / 3 : LINES;
+	int pane = pane_row(monitor);
 
 	erase();
 	draw_line(0, summary(monitor), A_BOLD);
-	draw_line(1, text("Sorted by %s.  s: sort  Up, Down: select  q: quit",
-			  column_name(monitor->sort)), A_NORMAL);
+	draw_line(1, text("Sorted by %s.  s: sort  Up, Down: select  q: quit%s",
+			  column_name(monitor->sort),
+			  view_is_partial() ? "  (only what you may read)" : ""), A_NORMAL);
 	if (monitor->snapshot.count) {
-		const struct object *object = monitor->order[selected_row(monitor)];
-
 		draw_objects(monitor, pane);
-		draw_line(pane, text("%s: %s", object_title(object), object_state(object)),
-			  style_of(object) | A_REVERSE);
-		draw_table(party_table(object), pane + 1, LINES, NULL);
+		if (pane < LINES)
+			draw_pane(monitor->order[selected_row(monitor)], pane);
 	}
 	refresh();
 	forget_texts();
@@ -352,7 +401,7 @@ const struct command top_command = {
 	"Usage: ksync top [OPTION...] [PATTERN...]\n\n"
 	"Shows the objects live: deadlocks first, then by contention. RATE is acquires a\n"
 	"second and WAITS those that had to wait. P50 and P99 bound the recent waits;\n"
-	"STUCK is the longest wait going on.\n\n"
+	"STUCK is the longest wait going on. A narrow screen has fewer columns.\n\n"
 	"  -b, --batch          print tables; the default without a terminal\n"
 	"  -d, --delay TIME     between updates; default 1s\n"
 	"  -n, --iterations N   stop after N updates\n"

@@ -19,6 +19,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/cmdline.h"
 #include "base/text.h"
 #include "flock/census.h"
 #include "flock/deadlock.h"
@@ -184,7 +185,8 @@ static bool none_stirred(const struct census *before, const struct census *after
 
 static const char *process_text(const struct process *process)
 {
-	return text("%s[%d]", printable(process->stat.comm), process->pid);
+	return text("%s[%d]", joined(printable(process->stat.comm), ":", job_name(process->pid)),
+		    process->pid);
 }
 
 static const char *wanted_file_text(const struct process *waiter)

@@ -11,9 +11,9 @@
 #include <errno.h>
 #include <poll.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
+#include "base/cmdline.h"
 #include "base/fail.h"
 #include "flock/census.h"
 #include "flock/cycle.h"
@@ -80,8 +80,7 @@ static int open_object(struct turn *turn)
 static bool is_turn(const struct ksync_party *party)
 {
 	return (party->flags & KSYNC_PARTY_TICKET) && !(party->flags & KSYNC_PARTY_FLOCK) &&
-	       (!strncmp(party->comm, "ksync", sizeof(party->comm)) ||
-		!strncmp(party->comm, "flock", sizeof(party->comm)));
+	       is_ksync_name(party->comm);
 }
 
 static struct queue_view view_queue(const struct turn *turn)

@@ -1,8 +1,14 @@
 // SPDX-License-Identifier: MIT
 /* Copies the visible objects out of the kernel, and sums up the state of each. */
+#include <err.h>
 #include <fnmatch.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <linux/capability.h>
 
 #include "base/describe.h"
 #include "base/fail.h"
@@ -79,6 +85,21 @@ void snapshot_handle(struct snapshot *snapshot, struct ksync *obj)
 	free(parties);
 }
 
+bool view_is_partial(void)
+{
+	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
+	struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = { 0 };
+
+	return syscall(SYS_capget, &header, sets) ||
+	       !(sets[CAP_TO_INDEX(CAP_IPC_OWNER)].effective & CAP_TO_MASK(CAP_IPC_OWNER));
+}
+
+void note_partial_view(void)
+{
+	if (view_is_partial() && !fflush(stdout))
+		warnx("this shows only the objects that you may read; root sees all");
+}
+
 void free_snapshot(struct snapshot *snapshot)
 {
 	for_each_object(object, snapshot) {
@@ -136,6 +157,25 @@ bool is_holder(const struct ksync_party *party)
 	       memcmp(party->amounts, nothing, sizeof(nothing)) != 0;
 }
 
+size_t count_parties(const struct object *object, party_filter *wanted)
+{
+	size_t count = 0;
+
+	for_each_party(party, object)
+		count += wanted(party);
+	return count;
+}
+
+uint64_t longest_elapsed_ns(const struct object *object, party_filter *wanted)
+{
+	uint64_t longest = 0;
+
+	for_each_party(party, object)
+		if (wanted(party) && party->elapsed_ns > longest)
+			longest = party->elapsed_ns;
+	return longest;
+}
+
 bool has_deadlocked_waiter(const struct object *object)
 {
 	for_each_party(party, object)
@@ -155,14 +195,14 @@ static const char *pool_state(const struct object *pool)
 
 	for (unsigned int i = 0; i < pool->attr.nr_kinds; i++)
 		list = joined(list, ",", text("%s=%s/%s", printable(kind_name(pool->kinds, i)),
-					      amount_text(pool->available[i]),
-					      amount_text(pool->kinds[i].total)));
+					      part_text(pool->available[i], pool->kinds[i].total),
+					      part_text(pool->kinds[i].total, pool->kinds[i].total)));
 	return text("%s free", list);
 }
 
 static const char *buffer_state(const struct object *buffer)
 {
-	const char *state = text("%u/%u full", buffer->value, buffer->attr.capacity);
+	const char *state = text("%u/%u messages", buffer->value, buffer->attr.capacity);
 
 	if (buffer->nr_reserved)
 		state = text("%s,%u reserved", state, buffer->nr_reserved);
@@ -205,7 +245,7 @@ const char *object_state(const struct object *object)
 {
 	const char *state = joined(plain_state(object), ",", words_for(state_words, object->state));
 
-	return joined(state, ",", has_deadlocked_waiter(object) ? "DEADLOCK" : "");
+	return joined(state, ",", has_deadlocked_waiter(object) ? DEADLOCK_MARK : "");
 }
 
 uint64_t percentile_ns(const struct ksync_stats *stats, unsigned int percent)

@@ -42,7 +42,10 @@ struct snapshot {
 	size_t count;
 };
 
+#define DEADLOCK_MARK	"DEADLOCK"
+
 typedef bool object_filter(const struct ksync_info *info, const void *arg);
+typedef bool party_filter(const struct ksync_party *party);
 
 #define for_each_object(it, snapshot)	for_each(it, (snapshot)->objects, (snapshot)->count)
 
@@ -52,6 +55,10 @@ typedef bool object_filter(const struct ksync_info *info, const void *arg);
 void take_snapshot(struct snapshot *snapshot, object_filter *wanted, const void *arg);
 /* Of one object, which need not be visible in listings. The handle itself is not counted. */
 void snapshot_handle(struct snapshot *snapshot, struct ksync *obj);
+/* Whether listings leave out the objects whose mode does not let the caller read them. */
+bool view_is_partial(void);
+/* If so, says so on standard error, after what has been printed. */
+void note_partial_view(void);
 void free_snapshot(struct snapshot *snapshot);
 const struct object *find_by_id(const struct snapshot *snapshot, uint64_t id);
 
@@ -97,6 +104,9 @@ static inline bool name_opens(const char *name, uint32_t state)
 
 /* Not a waiter, nor one with empty hands: a pool's mere claimant, or a role. */
 bool is_holder(const struct ksync_party *party);
+size_t count_parties(const struct object *object, party_filter *wanted);
+/* The longest of those parties' holds or waits; 0 if there are none. */
+uint64_t longest_elapsed_ns(const struct object *object, party_filter *wanted);
 bool has_deadlocked_waiter(const struct object *object);
 const char *object_title(const struct object *object);
 /* held, 3/5 free, 2/64 messages; then marks such as abandoned. */

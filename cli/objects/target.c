@@ -100,6 +100,11 @@ static void snapshot_path(struct snapshot *snapshot, const char *path)
 		     quoted(path));
 }
 
+static bool is_number(const char *word)
+{
+	return *word && !word[strspn(word, "0123456789")];
+}
+
 const struct object *snapshot_target(struct snapshot *snapshot, const struct target *target)
 {
 	struct ksync *obj;
@@ -115,6 +120,9 @@ const struct object *snapshot_target(struct snapshot *snapshot, const struct tar
 	error = ksync_open(&obj, target->name, 0, NULL);
 	if (error == -ENOENT || error == -ENAMETOOLONG || error == -EINVAL)
 		snapshot_path(snapshot, target->name);
+	if (!snapshot->count && error == -ENOENT && is_number(target->name))
+		errx(EX_NOINPUT, "cannot find %s: no such object; for the one with that ID, use --id %s",
+		     quoted(target->name), target->name);
 	if (!snapshot->count)
 		fail(error ? error : -ENOENT, "find", target->name);
 	return snapshot->objects;

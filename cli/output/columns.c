@@ -12,8 +12,6 @@
 #include "output/table.h"
 #include "parse/values.h"
 
-#define PARTIES_SHOWN	2
-
 enum style { WORDS, SERIAL, COUNT, TIME };
 
 static const struct {
@@ -91,25 +89,15 @@ const char *group_name(uint32_t gid)
 	return account_name(gid, true);
 }
 
-static const char *party_list(const struct object *object, bool (*wanted)(const struct ksync_party *))
+static const char *party_list(const struct object *object, party_filter *wanted, size_t most)
 {
 	const char *list = "";
-	unsigned int count = 0;
+	size_t count = 0;
 
 	for_each_party(party, object)
-		if (wanted(party) && ++count <= PARTIES_SHOWN)
+		if (wanted(party) && ++count <= most)
 			list = joined(list, ",", party_text(party));
-	return count > PARTIES_SHOWN ? text("%s,+%u", list, count - PARTIES_SHOWN) : list;
-}
-
-static uint64_t longest_current_wait(const struct object *object)
-{
-	uint64_t longest = 0;
-
-	for_each_party(party, object)
-		if (is_waiter(party) && party->elapsed_ns > longest)
-			longest = party->elapsed_ns;
-	return longest;
+	return count > most ? text("%s,+%zu", list, count - most) : list;
 }
 
 /* top's default order: deadlocks first; then one wait counts as 1,000 uncontended acquisitions. */
@@ -141,11 +129,11 @@ static double cell_number(const struct object *object, enum column column)
 	};
 
 	if (column == COLUMN_STUCK)
-		return (double)longest_current_wait(object);
+		return (double)longest_elapsed_ns(object, is_waiter);
 	return column == COLUMN_HEAT ? heat(object) : numbers[column];
 }
 
-static const char *cell_text(const struct object *object, enum column column)
+static const char *cell_text(const struct object *object, enum column column, size_t nr_parties)
 {
 	double number;
 
@@ -165,9 +153,9 @@ static const char *cell_text(const struct object *object, enum column column)
 	case COLUMN_STATE:
 		return object_state(object);
 	case COLUMN_HOLDERS:
-		return party_list(object, is_holder);
+		return party_list(object, is_holder, nr_parties);
 	case COLUMN_QUEUE:
-		return party_list(object, is_waiter);
+		return party_list(object, is_waiter, nr_parties);
 	case COLUMN_NAME:
 		return printable(object->name);
 	default:
@@ -205,7 +193,7 @@ const struct object **sorted_objects(const struct snapshot *snapshot, enum colum
 
 		keys[i].object = object;
 		if (style == WORDS && column != COLUMN_HOLDERS && column != COLUMN_QUEUE)
-			keys[i].words = cell_text(object, column);
+			keys[i].words = cell_text(object, column, 0);
 		else
 			keys[i].number = cell_number(object, column) * (style == SERIAL ? 1 : -1);
 	}
@@ -217,7 +205,7 @@ const struct object **sorted_objects(const struct snapshot *snapshot, enum colum
 }
 
 struct libscols_table *object_table(const struct object *const *objects, size_t nr_objects,
-				    const enum column *columns, size_t nr_columns)
+				    const enum column *columns, size_t nr_columns, size_t nr_parties)
 {
 	struct libscols_table *table = new_table();
 	const char *cells[NR_COLUMNS];
@@ -227,7 +215,7 @@ struct libscols_table *object_table(const struct object *const *objects, size_t 
 			   column_specs[columns[i]].style == WORDS ? 0 : SCOLS_FL_RIGHT);
 	for (size_t row = 0; row < nr_objects; row++) {
 		for (size_t i = 0; i < nr_columns; i++) {
-			cells[i] = cell_text(objects[row], columns[i]);
+			cells[i] = cell_text(objects[row], columns[i], nr_parties);
 			if (!*cells[i])
 				cells[i] = "-";
 		}

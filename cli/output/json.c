@@ -79,6 +79,11 @@ static void set_number_or_null(struct json_object *record, const char *key, uint
 	set_member(record, key, number ? new_number(number) : NULL);
 }
 
+static void set_string_or_null(struct json_object *record, const char *key, const char *string)
+{
+	set_member(record, key, *string ? new_string(string) : NULL);
+}
+
 static struct json_object *set_array(struct json_object *record, const char *key)
 {
 	return set_member(record, key, allocated(json_object_new_array()));
@@ -172,7 +177,7 @@ static void set_type_members(struct json_object *record, const struct object *ob
 	}
 }
 
-static void set_parties(struct json_object *record, const struct object *object)
+static void set_parties(struct json_object *record, const struct object *object, bool detailed)
 {
 	struct json_object *holders = set_array(record, "holders");
 	struct json_object *waiters = set_array(record, "waiters");
@@ -183,6 +188,9 @@ static void set_parties(struct json_object *record, const struct object *object)
 		set_number_or_null(entry, "pid", (uint64_t)party->pid);
 		set_number_or_null(entry, "tid", (uint64_t)party->tid);
 		set_string(entry, "command", comm_text(party));
+		set_string_or_null(entry, "job", job_text(party));
+		if (detailed)
+			set_string_or_null(entry, "command_line", command_line_text(party));
 		set_string(entry, "what", word_for(what_words, party->what));
 		set_number(entry, "count", party->count);
 		set_number(entry, "elapsed_ns", party->elapsed_ns);
@@ -214,7 +222,7 @@ static void set_stats(struct json_object *object_record, const struct ksync_stat
 	set_numbers(record, "histogram", stats->histogram, KSYNC_HISTOGRAM_BUCKETS);
 }
 
-void print_object_json(const struct object *object, bool indented)
+void print_object_json(const struct object *object, bool detailed)
 {
 	struct json_object *record = new_record();
 
@@ -230,7 +238,7 @@ void print_object_json(const struct object *object, bool indented)
 	set_flags(record, "state", state_words, object->state);
 	set_boolean(record, "deadlocked", has_deadlocked_waiter(object));
 	set_type_members(record, object);
-	set_parties(record, object);
+	set_parties(record, object, detailed);
 	set_stats(record, &object->stats);
-	print_record(stdout, record, indented);
+	print_record(stdout, record, detailed);
 }

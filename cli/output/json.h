@@ -22,7 +22,7 @@ void set_bytes(struct json_object *record, const char *key, const char *hex_key,
 	       size_t size);
 /* Also frees the record. No newline follows. */
 void print_record(FILE *out, struct json_object *record, bool indented);
-/* Prints the object on one line, or indented; no newline follows. */
-void print_object_json(const struct object *object, bool indented);
+/* On one line; or if detailed, indented and with command lines. No newline follows. */
+void print_object_json(const struct object *object, bool detailed);
 
 #endif

@@ -56,10 +56,62 @@ static const char *notes_text(const struct ksync_party *party)
 	return joined(words_for(party_flag_words, party->flags), ",", orphaned ? "maker-gone" : "");
 }
 
-struct libscols_table *party_table(const struct object *object)
+static const char *role_text(const struct object *object, const struct ksync_party *party)
 {
+	if (is_waiter(party))
+		return text("waiter %td", party - object->parties - object->nr_holders + 1);
+	if (is_holder(party))
+		return "holder";
+	return has_role(party) ? "declared" : "claimant";
+}
+
+static const char *or_dash(const char *cell)
+{
+	return *cell ? cell : "-";
+}
+
+static void add_party(struct libscols_table *table, const struct object *object,
+		      const struct ksync_party *party)
+{
+	const char *line = or_dash(command_line_text(party));
+	const char *const cells[] = {
+		role_text(object, party),
+		id_text(party->pid),
+		id_text(party->tid),
+		command_text(party),
+		share_text(party, object->kinds),
+		duration_text(party->elapsed_ns),
+		or_dash(notes_text(party)),
+		object->attr.type == KSYNC_POOL ? amounts_text(object->kinds, party->claim) : line,
+		line,
+	};
+
+	add_row(table, NULL, cells);
+}
+
+static void add_parties(struct libscols_table *table, const struct object *object,
+			const struct ksync_party *parties, size_t count, size_t max_rows)
+{
+	size_t shown = count <= max_rows || !max_rows ? smaller(count, max_rows) : max_rows - 1;
+
+	for_each(party, parties, shown)
+		add_party(table, object, party);
+	if (shown < count && max_rows) {
+		const char *const cells[] = {
+			text("+%s", counted(count - shown, is_waiter(parties) ? "waiter" : "holder")),
+			"", "", "", "", "", "", "", "",
+		};
+
+		add_row(table, NULL, cells);
+	}
+}
+
+struct libscols_table *party_table(const struct object *object, size_t max_rows)
+{
+	/* Each side has half of the rows, and those that the other does not need. */
+	size_t holder_rows = smaller(object->nr_holders,
+				     max_rows - smaller(object->nr_waiters, max_rows / 2));
 	struct libscols_table *table = new_table();
-	unsigned int place = 0;
 
 	add_column(table, "ROLE", 0);
 	add_column(table, "PID", SCOLS_FL_RIGHT);
@@ -70,23 +122,10 @@ struct libscols_table *party_table(const struct object *object)
 	add_column(table, "NOTES", 0);
 	if (object->attr.type == KSYNC_POOL)
 		add_column(table, "CLAIM", 0);
+	add_column(table, "COMMAND LINE", 0);
 
-	for_each_party(party, object) {
-		const char *role = is_holder(party) ? "holder" :
-				   has_role(party) ? "declared" : "claimant";
-		const char *notes = notes_text(party);
-		const char *const cells[] = {
-			is_waiter(party) ? text("waiter %u", ++place) : role,
-			id_text(party->pid),
-			id_text(party->tid),
-			comm_text(party),
-			share_text(party, object->kinds),
-			duration_text(party->elapsed_ns),
-			*notes ? notes : "-",
-			amounts_text(object->kinds, party->claim),
-		};
-
-		add_row(table, NULL, cells);
-	}
+	add_parties(table, object, object->parties, object->nr_holders, holder_rows);
+	add_parties(table, object, object->parties + object->nr_holders, object->nr_waiters,
+		    max_rows - holder_rows);
 	return table;
 }

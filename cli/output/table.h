@@ -7,6 +7,8 @@
 
 #include "objects/snapshot.h"
 
+#define PARTIES_IN_A_CELL	2
+
 enum column {
 	COLUMN_ID, COLUMN_TYPE, COLUMN_OWNER, COLUMN_GROUP, COLUMN_MODE, COLUMN_FLAGS, COLUMN_STATE,
 	COLUMN_HOLDERS, COLUMN_WAITERS, COLUMN_QUEUE, COLUMN_STUCK, COLUMN_ACQUIRED,
@@ -28,8 +30,8 @@ struct libscols_line *add_row(struct libscols_table *table, struct libscols_line
 			      const char *const *cells);
 /* Also frees the table. */
 void print_table(struct libscols_table *table);
-/* The holders, then the queue. */
-struct libscols_table *party_table(const struct object *object);
+/* The holders, then the queue. If they need more rows than that, a row counts the rest of each. */
+struct libscols_table *party_table(const struct object *object, size_t max_rows);
 
 /* columns.c */
 
@@ -39,8 +41,9 @@ const char *column_name(enum column column);
 /* Returns an array to free(). Counts and times come largest first, the rest smallest first. */
 const struct object **sorted_objects(const struct snapshot *snapshot, enum column column,
 				     bool reverse);
+/* nr_parties: how many holders, and how many waiters, a cell names. */
 struct libscols_table *object_table(const struct object *const *objects, size_t nr_objects,
-				    const enum column *columns, size_t nr_columns);
+				    const enum column *columns, size_t nr_columns, size_t nr_parties);
 const char *user_name(uint32_t uid);
 const char *group_name(uint32_t gid);
 

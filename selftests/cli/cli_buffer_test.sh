@@ -129,7 +129,7 @@ test_a_signal_costs_no_message() {
 	ok ksync put "${N}q" <<<"$big"
 	mkfifo output
 	ksync get "${N}q" 1<>output &
-	eventually column_is "${N}q" state '0/1 full'
+	eventually column_is "${N}q" state '0/1 messages'
 	kill -TERM $!
 	ends $! 143
 	ksync get -n "${N}q" >copy

@@ -48,7 +48,7 @@ test_arrival_order_is_kept_and_shown() {
 		pids+=($!)
 	done
 	ok ksync ls -n -o holders,waiters,queue "$PWD/f"
-	like "$out" "ticket of ksync?$holder?* 4 ticket of ksync?${pids[0]}?*ksync?${pids[1]}?*"
+	like "$out" "ticket of ksync?$holder?* 4 ticket of ksync:echo?${pids[0]}?*ksync:echo?${pids[1]}?*"
 	ok flock -u 8
 	wait "${pids[@]}"
 	same "$(<order)" $'-x f\n-s ./f\n-x link\n-s f'
@@ -167,7 +167,8 @@ test_a_stopped_waiter_is_passed_from_another_pid_namespace() {
 
 test_waiting_for_oneself_is_a_deadlock() {
 	refused 75 "wants \"$PWD/f\" (exclusive), held by" ksync flock f ksync flock f true
-	refused 75 'waits for its child' ksync flock -o f sh -c 'ksync flock -s f true; exit $?'
+	refused 75 "ksync:'ksync flock -s f tru...'?+([0-9])? waits for its child" \
+		ksync flock -o f sh -c 'ksync flock -s f true; exit $?'
 	refused 75 deadlock flock -s f ksync flock f true
 }
 

@@ -12,6 +12,8 @@ test_run_becomes_the_command() {
 	SHELL=/bin/bash ok ksync run "${N}a" -c 'echo ${BASH_VERSION:+bash}'
 	same "$out" $'bash\n'
 	refused 69 'failed to execute' ksync run "${N}a" ./missing
+	like "$err" '!(*-c*)'
+	refused 69 'put -c before it' ksync run "${N}a" 'echo hi'
 	refused 64 'exactly one argument' ksync run "${N}a" -c echo more
 	refused 64 'before the name' ksync run "${N}a" -n true
 	refused 64 'descriptor' ksync run -n 9
@@ -110,7 +112,10 @@ test_run_takes_from_a_pool() {
 	same "$out" $'gpu=2/4,mem=8G/24G free\n'
 	refused 65 'no kind "cpu"' ksync run --take cpu=1 "${N}p" true
 	refused 65 --claim ksync run --take gpu=1 "${N}p" ksync run --take gpu=1 "${N}p" true
-	ok ksync run --take gpu=1 --claim gpu=2 "${N}p" ksync run --take gpu=1 "${N}p" true
+	ok ksync run --take gpu=1,mem=1G --claim gpu=2 "${N}p" ksync run --take gpu=1 "${N}p" true
+	same "$err" ''
+	refused 0 'gpu=1 is less than --take, and is raised to 2' \
+		ksync run --take gpu=2 --claim gpu=1 "${N}p" true
 	hold --take gpu=1 --claim gpu=4 "${N}p"
 	# Available, but unsafe.
 	expect 1 ksync run -n --take gpu=1 --claim gpu=4 "${N}p" true
@@ -120,8 +125,8 @@ test_run_refuses_a_deadlock_and_prints_it() {
 	deadlock "${N}a" "${N}b"
 	ends "$first" 75
 	ends "$second" 0
-	like "$(<first.err)" "*ksync?$first? wants rwlock \"${N}b\" (exclusive), held by ksync?$second?*
-  ksync?$second? wants rwlock \"${N}a\" (exclusive), held by ksync?$first?*"
+	like "$(<first.err)" "*ksync:true?$first? wants rwlock \"${N}b\" (exclusive), held by ksync:true?$second?*
+  ksync:true?$second? wants rwlock \"${N}a\" (exclusive), held by ksync:true?$first?*"
 	refused 75 'held by this process' ksync run "${N}a" ksync run "${N}a" true
 	expect 9 ksync run "${N}a" ksync run -n -E 9 "${N}a" true
 }
@@ -149,7 +154,20 @@ test_another_user_needs_the_mode() {
 	refused 66 'permission denied' as_nobody ksync run "${N}private" true
 	refused 77 'owner' as_nobody ksync rm "${N}shared"
 	ok as_nobody ksync ls --names "$N*"
-	same "$out" "${N}shared"$'\n'
+	same "$out$err" "${N}shared"$'\n'
+	refused 0 'only the objects that you may read' as_nobody ksync ls "${N}private"
+	refused 0 'only the objects that you may read' as_nobody ksync graph --tree "$N*"
+	ok ksync ls "$N*"
+	same "$err" ''
+}
+
+test_root_keeps_off_a_private_lock() {
+	ok as_nobody ksync create mutex "${N}private"
+	ok as_nobody ksync create mutex "${N}shared" --mode 660
+	refused 66 'belongs to the user nobody, and is private' ksync run "${N}private" true
+	ok ksync run --mode 666 "${N}private" true
+	ok ksync run "${N}shared" true
+	refused 66 'asks for a private one' ksync run --mode 600 "${N}shared" true
 }
 
 test_create_and_rm() {

@@ -56,7 +56,129 @@ test_json_has_attributes_parties_and_odd_names() {
 		 .holders[0].pid == '"$holder"' and .holders[0].amounts == [2, 0] and
 		 .waiters[0].pid == '$!' and .waiters[0].amounts == [1, 5])'
 	ok ksync show "${N}4"
-	like "$out" "*holder *$holder * sh *gpu=2 *waiter 1 *$! * ksync *gpu=1,mem=5 *"
+	like "$out" "*holder *$holder * sh *gpu=2 *waiter 1 *$! * ksync:true *gpu=1,mem=5 *"
+}
+
+# queue_as JOB COMMAND...: it joins the queue of "${N}a", and $expected gains its title.
+queue_as() {
+	"${@:2}" &
+	expected+="$1[$!]"
+	await_waiters "${N}a" $((++queued))
+}
+
+test_a_waiter_is_named_after_its_job() {
+	local expected='' queued=0 title
+
+	need jq
+	hold --permits 2 --take 2 "${N}a"
+	queue_as ksync:sleep ksync run -xw 9m -E3 --ti 9m --take=1 "${N}a" -- /bin/sleep "it's" ''
+	queue_as ksync:cat ksync run "${N}a" ksync run --permits 1 "${N}b" cat
+	queue_as "ksync:'cd /srv && make inst...'" ksync run "${N}a" -c 'cd /srv && make install'
+	queue_as "ksync:'a\\x1b'" ksync run --command=$'a\e\nb' "${N}a"
+	queue_as "ksync:'date'" ksync run "${N}a" sh -c date
+	ok ksync show --json "${N}a"
+	title='"\(.command):\(.job)[\(.pid)]"'
+	same "$(jq -j ".waiters[] | $title" stdout)" "$expected"
+	json_says '.holders[0] | .job == null and (.command_line | startswith("sh -c "))'
+	ok ksync show "${N}a"
+	[[ $out == *"ksync:sleep "*" ${N}a -- /bin/sleep 'it'\\''s' ''"$'\n'* ]] || fail "$out"
+}
+
+test_other_commands_name_their_jobs_too() {
+	ok ksync create buffer "${N}q"
+	ok ksync create barrier "${N}r" --parties 3
+	ok ksync create sem "${N}s"
+	ksync work -j 2 --st "${N}q" gzip &
+	ksync wait "${N}r" -w 9m -- make &
+	ksync wait "${N}s" 2 &
+	exec 8>f
+	ok ksync flock 8
+	ksync flock --s f rsync 8>&- &
+	await_waiters "$PWD/f" 1
+	ln -s "$BASH" deploy
+	./deploy -c 'ksync flock -w 500 9; exit' 8>&- 9<f &
+	await_waiters "$PWD/f" 2
+	for name in q r s; do
+		await_waiters "$N$name" 1
+	done
+	ok ksync ls -n -o state,queue "$PWD/f" "$N*"
+	like "${out//[[]+([0-9])]/}" "*ticket of ksync:rsync,ticket of ksync:deploy
+0/64 messages *ksync:gzip
+1/3 arrived *ksync:make
+0 free * ksync
+"
+}
+
+# In a pid namespace of its own, where it can choose the next pid.
+outlive_the_maker() {
+	exec 8>f
+	ksync flock 8 &
+	wait $!
+	eventually holds_for_seconds
+	echo $(($! - 1)) >/proc/sys/kernel/ns_last_pid
+	ksync flock f stranger 8>&- &
+	await_waiters "$PWD/f" 1
+	ok ksync ls -n -o holders,queue "$PWD/f"
+	same "$out" "ticket of ksync[$!] ticket of ksync:stranger[$!]"$'\n'
+}
+
+holds_for_seconds() {
+	local lines
+
+	mapfile lines <"$GRAPH"
+	[[ ${lines[*]} =~ \"$PWD/f\"[^:]*holder:[^:]*elapsed_us=([0-9]+) ]] && ((BASH_REMATCH[1] > 2000000))
+}
+
+test_a_reused_pid_lends_no_name() {
+	[[ -w /proc/sys/kernel/ns_last_pid ]] || skip "cannot choose a pid"
+	export -f outlive_the_maker holds_for_seconds
+	NEVER=$NEVER N=$N ok unshare --pid --kill-child --mount-proc \
+		bash -c '. "$0"; outlive_the_maker' "$KSYNC_SRC/selftests/support/tap.sh"
+}
+
+test_amounts_are_in_the_unit_of_their_total() {
+	ok ksync create pool "${N}p" mem=64G disk=2TB seats=20000
+	ok ksync run --take mem=15625000K,disk=1,seats=1024 "${N}p" ksync ls -n -o state "${N}p"
+	same "$out" $'mem=49.0G/64G,disk=1.9TB/2TB,seats=18976/20000 free\n'
+}
+
+test_show_suggests_id_for_a_number() {
+	refused 66 'use --id 987654321' ksync show 987654321
+}
+
+# has_metric LINE...
+has_metric() {
+	local line
+
+	for line; do
+		[[ $out == *$'\n'"ksync_$line"$'\n'* ]] || fail "missing: ksync_$line" "$out"
+	done
+}
+
+test_ls_gives_metrics() {
+	local holder next lock="name=\"${N}a\",type=\"rwlock\"" odd="name=\"$N"'\"\\xff",type="buffer"'
+
+	# The two names print alike.
+	ok ksync create buffer "$N"'"\xff' --capacity 3
+	ok ksync create buffer "$N"$'"\xff' --capacity 5
+	ok ksync create pool "${N}p" mem=4G
+	hold "${N}a"
+	holder=$!
+	ksync run "${N}a" ksync run --take mem=1G "${N}p" ksync ls --format prometheus "$N*" >metrics &
+	next=$!
+	await_waiters "${N}a" 1
+	ok ksync ls --format prometheus "$N*"
+	has_metric 'objects 4' "waiters{$lock} 1" "holders{$lock} 1" "deadlocked_waiters{$lock} 0" \
+		"wait_seconds_count{$lock} 0" "buffer_capacity{$odd} 3"
+	[[ $out == *"capacity{$odd,id=\""+([0-9])'"} 5'* ]] || fail "$out"
+	same "$(sed 's/ [^ ]*$//' stdout | sort | uniq -d)" ''
+	let_go "$holder"
+	ends "$next" 0
+	out=$(<metrics)$'\n'
+	has_metric "acquisitions_total{$lock} 2" "wait_seconds_bucket{$lock,le=\"0.000001\"} 0" \
+		"wait_seconds_bucket{$lock,le=\"+Inf\"} 1" "wait_seconds_count{$lock} 1" \
+		"pool_available{name=\"${N}p\",type=\"pool\",kind=\"mem\",index=\"0\"} 3221225472"
+	refused 64 prometheus ksync ls --format xml
 }
 
 test_names_stay_text() {
@@ -77,6 +199,29 @@ test_top_puts_deadlocks_first() {
 
 screen_has() {
 	[[ $(tmux -S tmux capture-pane -p) == *"$1"* ]]
+}
+
+test_top_fits_the_screen() {
+	local name=${N}warehouse/eu-central/inventory/nightly-reconciliation
+
+	need tmux
+	trap 'tmux -S tmux kill-server; end_jobs' EXIT
+	deadlock "$name" "${N}b" --no-detect
+	await_waiters "${N}b" 1
+	for _ in 1 2 3; do
+		ksync run "$name" true &
+	done
+	await_waiters "$name" 4
+	ok tmux -S tmux -f /dev/null new-session -d -x 80 -y 24 ksync top -d 1h "$N*"
+	eventually screen_has 'waiter 4'
+	tmux -S tmux capture-pane -p >screen
+	like "$(grep "^$N.*\.\.\..*ation " screen)" "* held,DEADLOCK ksync:true?$first?*"
+	like "$(grep ^rwlock screen)" '*ation": held,DEADLOCK'
+	ok tmux -S tmux resize-window -x 130 -y 12
+	eventually screen_has '+2 waiters'
+	tmux -S tmux capture-pane -p >screen
+	like "$(grep "^$name " screen)" "* held,DEADLOCK ksync:true?$first?*"
+	like "$(grep ^holder screen)" "* $first *"
 }
 
 test_top_follows_a_resize() {

@@ -136,7 +136,7 @@ test_jobs_run_side_by_side() {
 	ksync join "${N}q" &
 	await_waiters "${N}q" 1
 	ok ksync graph --tree "${N}q"
-	like "$out" "buffer \"${N}q\", 1/64 full,2 borrowed,shutdown*wants join*"
+	like "$out" "buffer \"${N}q\", 1/64 messages,2 borrowed,shutdown*wants join*"
 	refused 65 'cannot be revoked' ksync break --revoke "${N}q"
 
 	resume
