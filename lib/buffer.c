@@ -86,7 +86,7 @@ static __always_inline int put(struct ksync *buf, const void *msg, size_t len, u
 			ret = fast_put(buf, att, msg, len);
 			if (likely(!ret))
 				return 0;
-		} while (ksync_worth_retrying(att, ret, flags, deadline, &retries));
+		} while (ksync_worth_retrying(buf, att, ret, flags, deadline, &retries));
 	}
 	return transfer(buf, KSYNC_IOC_PUT, msg, len, flags, deadline);
 }
@@ -103,7 +103,7 @@ static __always_inline ssize_t get(struct ksync *buf, void *msg, size_t size, un
 			ret = fast_get(buf, att, msg, size);
 			if (likely(ret >= 0))
 				return ret;
-		} while (ksync_worth_retrying(att, ret, flags, deadline, &retries));
+		} while (ksync_worth_retrying(buf, att, ret, flags, deadline, &retries));
 	}
 	return transfer(buf, KSYNC_IOC_GET, msg, size, flags, deadline);
 }

@@ -37,6 +37,7 @@ struct ksync {
 	uint64_t copy_id; /* which copy of the library made it */
 	unsigned int role; /* buffer: what was declared through this handle */
 	pid_t role_pid; /* by which process, or 0 */
+	unsigned int stall_yields; /* buffer: made for the thread that now stalls its ring */
 	bool may_spin; /* there is another CPU for the other side to run on */
 	bool attach_failed; /* plain semaphore: a post found no page, so later ones do not ask */
 };

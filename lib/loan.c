@@ -132,7 +132,7 @@ static __always_inline int lend(struct ksync *buf, unsigned int side, size_t len
 			miss = fast_lend(buf, att, side, len, loan);
 			if (likely(!miss))
 				return 0;
-		} while (ksync_worth_retrying(att, miss, flags, deadline, &retries));
+		} while (ksync_worth_retrying(buf, att, miss, flags, deadline, &retries));
 	}
 	return slow_lend(buf, att, side, len, loan, flags, deadline);
 }
@@ -213,7 +213,7 @@ static __always_inline int end(struct ksync *buf, unsigned long request, struct 
 	if (likely(att && att->path == PATH_BUFFER && !loan->copy)) {
 		do {
 			ret = fast_end(buf, att, loan, side, request == KSYNC_IOC_GIVE_BACK);
-		} while (unlikely(ret) && ksync_worth_retrying(att, ret, 0, NULL, &retries));
+		} while (unlikely(ret) && ksync_worth_retrying(buf, att, ret, 0, NULL, &retries));
 	}
 	if (unlikely(ret))
 		ret = slow_end(buf, request, loan);

@@ -41,21 +41,55 @@ static bool offer_cpu(struct retries *retries)
 	return retries->yields++ < MAX_YIELDS && !sched_yield();
 }
 
+/* Whether the kernel has the ring, and cannot give it back before some thread ends its step. */
+static bool is_stalled(const struct attachment *att)
+{
+	const struct ksync_side *sides = ring_page(att)->sides;
+	__u64 words = load_relaxed(&sides[KSYNC_SIDE_PRODUCERS].line.word) |
+		      load_relaxed(&sides[KSYNC_SIDE_CONSUMERS].line.word);
+
+	return (words & KSYNC_WORD_SLOW) && (words & KSYNC_WORD_TOKEN);
+}
+
 /*
- * Pauses, and says whether to try again. After a race, a caller with no deadline also
- * yields its CPU: the thread that has the token may have been preempted.
+ * Every call is a system call while the ring is stalled, so it pays to let that thread run.
+ * But it may have been stopped, and then no yield helps: only the first few calls make one.
  */
-bool ksync_worth_retrying(const struct attachment *att, long miss,
+static void make_way(struct ksync *buf, struct retries *retries)
+{
+	unsigned int yields = load_relaxed(&buf->stall_yields);
+
+	if (yields >= MAX_YIELDS)
+		return;
+	store_relaxed(&buf->stall_yields, yields + 1);
+	offer_cpu(retries);
+}
+
+/*
+ * Pauses, and says whether to try again. If a thread in mid-step is in its way, a caller
+ * with no deadline also yields its CPU: that thread may have been preempted.
+ */
+bool ksync_worth_retrying(struct ksync *buf, const struct attachment *att, long miss,
 			  unsigned int flags, const struct timespec *deadline,
 			  struct retries *retries)
 {
-	if (miss == MISS_WAIT || miss == MISS_SOON)
-		return !flags && att->may_spin && poll_again(miss, retries);
-	if (miss != MISS_RACE)
+	const bool may_yield = !flags && !deadline;
+
+	if (miss == MISS_KERNEL && is_stalled(att)) {
+		if (may_yield)
+			make_way(buf, retries);
 		return false;
-	if (att->may_spin && retries->spins++ < SPIN_TRIES) {
+	}
+	/* Written only if need be, as every call reads the handle. */
+	if (load_relaxed(&buf->stall_yields))
+		store_relaxed(&buf->stall_yields, 0);
+
+	if ((miss == MISS_WAIT || miss == MISS_SOON) && !flags && att->may_spin &&
+	    poll_again(miss, retries))
+		return true;
+	if (miss == MISS_RACE && att->may_spin && retries->spins++ < SPIN_TRIES) {
 		cpu_relax();
 		return true;
 	}
-	return !flags && !deadline && offer_cpu(retries);
+	return may_yield && (miss == MISS_RACE || miss == MISS_SOON) && offer_cpu(retries);
 }

@@ -35,7 +35,7 @@ struct retries {
 };
 
 #pragma GCC visibility push(hidden)
-bool ksync_worth_retrying(const struct attachment *att, long miss,
+bool ksync_worth_retrying(struct ksync *buf, const struct attachment *att, long miss,
 			  unsigned int flags, const struct timespec *deadline,
 			  struct retries *retries);
 #pragma GCC visibility pop

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* A process is killed or paused at each instruction of each fast path that leaves no hold. */
+#include <sys/syscall.h>
+
 #include "cpu.h"
 #include "harness.h"
 #include "message.h"
@@ -161,6 +163,50 @@ TEST_F(step, consumer_paused_while_the_ring_is_lapped)
 			  message_id(self->inbox, actor_result(victim->actor)));
 		ASSERT_EQ(committed ? NEW : 0, receive_id(self->buf));
 	}
+}
+
+static unsigned int nr_yields;
+
+/* Takes the place of glibc's, for the library too. */
+int sched_yield(void)
+{
+	nr_yields++;
+	return syscall(SYS_sched_yield);
+}
+
+/* How often the caller yields its CPU while it passes many messages by blocking calls. */
+static unsigned int yields_in_traffic(struct ksync *buf)
+{
+	const unsigned int before = nr_yields;
+	char msg[LENGTH];
+
+	for (int i = 0; i < 20; i++) {
+		MUST(ksync_put(buf, own_message, LENGTH, NULL));
+		MUST(ksync_get(buf, msg, LENGTH, NULL));
+	}
+	return nr_yields - before;
+}
+
+TEST_F(step, others_yield_to_a_paused_producer_only_for_a_while)
+{
+	struct stepper *victim = new_victim(self->buf);
+	unsigned int nr_stalls = 0;
+	bool at_end = false;
+
+	use_route(ROUTE_LIBRARY);
+	for (unsigned int steps = 0; !at_end && nr_stalls < 2; steps += slowdown()) {
+		at_end = stepper_pause(victim, CALL(put_own, self->buf), steps);
+		/* A try never yields, and has the kernel seize a ring that is in mid-step. */
+		ASSERT_EQ(0, send_id(self->buf, NEW));
+		ASSERT_NE(0, receive_id(self->buf));
+		nr_stalls += !!yields_in_traffic(self->buf);
+		ASSERT_EQ(0, yields_in_traffic(self->buf));
+		stepper_resume(victim);
+		ASSERT_EQ(0, actor_result(victim->actor));
+		ASSERT_EQ(OWN, receive_id(self->buf));
+		lap(_metadata, self->buf);
+	}
+	ASSERT_EQ(2, nr_stalls);
 }
 
 TEST_F(step, producer_paused_while_a_consumer_goes_to_sleep)
