@@ -90,15 +90,23 @@ static const struct ksync_wait_ops blocking_ops = {
 	.complete = ksync_blocking_complete,
 };
 
-/* The unlock serves the queue, and blocking_accepts() then finds our thread running. */
+/* If so many newcomers get in while a thread wakes up, holds are short beside a sleep. */
+#define OVERTAKES_WORTH_A_SPIN 8
+
+/*
+ * The unlock serves the queue, and blocking_accepts() then finds our thread running. If
+ * a newcomer has the object, the thread spins for its release only where holds are short.
+ */
 static void retry_one(struct ksync_blocking_wait *blocking)
 {
-	struct ksync_object *obj = blocking->wait.waiters->obj;
+	struct ksync_waiter *waiter = blocking->wait.waiters;
+	struct ksync_object *obj = waiter->obj;
 
 	ksync_object_lock(obj);
 	ksync_wait_answer(&blocking->wait);
-	/* If a newcomer has taken the object meanwhile, spin for its release. */
-	WRITE_ONCE(blocking->activity, KSYNC_ROUSED);
+	if (waiter->overtaken - blocking->overtaken_at_retry >= OVERTAKES_WORTH_A_SPIN)
+		WRITE_ONCE(blocking->activity, KSYNC_ROUSED);
+	blocking->overtaken_at_retry = waiter->overtaken;
 	ksync_object_unlock(obj);
 }
 
@@ -106,6 +114,7 @@ void ksync_blocking_init(struct ksync_blocking_wait *blocking, u32 flags, u64 de
 {
 	ksync_wait_init(&blocking->wait, &blocking_ops, flags, deadline_ns);
 	blocking->activity = KSYNC_SLEEPING;
+	blocking->overtaken_at_retry = 0;
 	blocking->retry = retry_one;
 }
 

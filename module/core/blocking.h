@@ -16,11 +16,13 @@ enum ksync_activity {
  * struct ksync_blocking_wait - a wait on its thread's stack
  * @wait: the wait
  * @activity: what the thread does meanwhile
+ * @overtaken_at_retry: its only waiter's count, when the thread last answered an invitation
  * @retry: what the thread does when it is invited
  */
 struct ksync_blocking_wait {
 	struct ksync_wait wait;
 	enum ksync_activity activity;
+	u32 overtaken_at_retry;
 	void (*retry)(struct ksync_blocking_wait *blocking);
 };
 

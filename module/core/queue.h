@@ -16,6 +16,15 @@ static inline bool ksync_waiter_queued(const struct ksync_waiter *waiter)
 	return !list_empty(&waiter->link);
 }
 
+/*
+ * Whether a waiter should be awake when its turn comes. Not with max_bypass: running tasks
+ * keep the object busy, and a spinning waiter would take it from them at every release.
+ */
+static inline bool ksync_awake_for_turn(const struct ksync_object *obj)
+{
+	return obj->worth_spinning && !obj->attr.max_bypass;
+}
+
 void ksync_waiter_overtaken(struct ksync_waiter *waiter, u32 times);
 u32 ksync_overtakes_left(const struct ksync_waiter *head);
 u32 ksync_queue_allowance(const struct ksync_object *obj);

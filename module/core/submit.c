@@ -70,14 +70,13 @@ struct ksync_object *ksync_owner_get_awaited(struct ksync_owner *thread, unsigne
 
 /*
  * Waking a task takes far longer than a short hold. So when a queue moves
- * quickly, each newcomer rouses the head, which is then awake when its turn
- * comes. With max_bypass there is no need: running tasks keep the object busy.
+ * quickly, each newcomer rouses the head.
  */
 static void rouse_head(struct ksync_object *obj)
 {
 	struct ksync_waiter *head = ksync_queue_head(obj);
 
-	if (obj->worth_spinning && !obj->attr.max_bypass && head->wait->ops->rouse)
+	if (ksync_awake_for_turn(obj) && head->wait->ops->rouse)
 		head->wait->ops->rouse(head);
 }
 

@@ -33,7 +33,7 @@ int ksync_reacquire_prepare(struct ksync_reacquire *reacquire, struct ksync_hold
 
 	ksync_assert_locked(obj);
 	ksync_blocking_init(&reacquire->blocking, KSYNC_UNREFUSABLE | KSYNC_UNCHARGED, 0);
-	if (obj->worth_spinning)
+	if (ksync_awake_for_turn(obj))
 		reacquire->blocking.activity = KSYNC_ROUSED;
 	ksync_wait_add(&reacquire->blocking.wait, &reacquire->waiter, obj);
 	reacquire->waiter.hold = hold;

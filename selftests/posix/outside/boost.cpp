@@ -65,7 +65,7 @@ int main(int, char **argv)
 		return 0;
 	}
 
-	const auto end = std::chrono::steady_clock::now() + std::chrono::seconds(std::stoi(argv[2]));
+	const auto end = std::chrono::steady_clock::now() + std::chrono::duration<double>(std::stod(argv[2]));
 	const pid_t receiver = start_receiver(queue);
 	const message next = {};
 	long sent = 0;
