@@ -17,7 +17,7 @@ static int64_t remaining_ns(struct deadline deadline)
 	struct timespec now;
 
 	if (!deadline.at)
-		return NO_SLICE;
+		return INT64_MAX;
 	if (deadline.at->tv_sec < 0)
 		return 0;
 	clock_gettime(deadline.clock, &now);
@@ -35,8 +35,6 @@ const struct timespec *next_wake_up(struct deadline deadline, int64_t slice_ns, 
 	int64_t ns = remaining_ns(deadline);
 
 	ns = MIN(MAX(ns, 0), slice_ns);
-	if (ns == NO_SLICE)
-		return NULL;
 	clock_gettime(CLOCK_MONOTONIC, room);
 	ns += room->tv_nsec;
 	room->tv_sec += ns / NSEC_PER_SEC;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* How long a pthread call may wait. ksync knows only CLOCK_MONOTONIC. */
+/* How long a pthread call may wait. */
 #ifndef POSIX_DEADLINE_H
 #define POSIX_DEADLINE_H
 
@@ -15,8 +15,6 @@ struct deadline {
 #define AT_ONCE			((struct deadline){ .try = true })
 #define UNTIL(clock_, at_)	((struct deadline){ .at = (at_), .clock = (clock_) })
 
-#define NO_SLICE INT64_MAX
-
 static inline bool clock_is_valid(clockid_t clock)
 {
 	return clock == CLOCK_REALTIME || clock == CLOCK_MONOTONIC;
@@ -28,7 +26,7 @@ static inline bool deadline_is_valid(struct deadline deadline)
 }
 
 bool has_passed(struct deadline deadline);
-/* The deadline, or @slice_ns from now if that is sooner, on CLOCK_MONOTONIC in @room; or NULL. */
+/* The deadline, or @slice_ns from now if that is sooner, on CLOCK_MONOTONIC in @room. */
 const struct timespec *next_wake_up(struct deadline deadline, int64_t slice_ns, struct timespec *room);
 /* Sleeps unless @word has changed. Returns 0, also without cause, or ETIMEDOUT. */
 int futex_wait(void *word, unsigned int expected, bool shared, struct deadline deadline);

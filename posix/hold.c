@@ -8,17 +8,14 @@
 #include "process.h"
 #include "report.h"
 
-/* How soon a waiter notices that CLOCK_REALTIME has been set forward. */
-#define REALTIME_SLICE_NS	NSEC_PER_SEC
-
 struct holders {
 	uint64_t object;
 	struct ksync_party *parties;
 	unsigned int count;
 	size_t size;
+	int err; /* why there are none, if they could not be listed */
 };
 
-/* None, if the query fails. */
 static struct holders query_holders(int fd)
 {
 	struct ksync_info info;
@@ -26,7 +23,8 @@ static struct holders query_holders(int fd)
 	struct holders holders = { 0 };
 	int stored;
 
-	if (call(fd, KSYNC_IOC_QUERY, &args) || !info.nr_holders)
+	holders.err = call(fd, KSYNC_IOC_QUERY, &args);
+	if (holders.err || !info.nr_holders)
 		return holders;
 	/* Room for those that arrive meanwhile, too. */
 	args.max_parties = 2 * info.nr_holders;
@@ -34,6 +32,7 @@ static struct holders query_holders(int fd)
 	holders.parties = map_unforked(holders.size);
 	args.parties = user_ptr(holders.parties);
 	stored = call(fd, KSYNC_IOC_QUERY, &args);
+	holders.err = MIN(stored, 0);
 	holders.count = stored < 0 ? 0 : MIN((unsigned int)stored, info.nr_holders);
 	holders.object = info.id;
 	return holders;
@@ -58,15 +57,12 @@ static bool caller_holds(int fd)
 
 static enum grant wait_in_kernel(struct ksync *object, unsigned int flags, struct deadline deadline)
 {
-	int64_t slice = deadline.at && deadline.clock == CLOCK_REALTIME ? REALTIME_SLICE_NS : NO_SLICE;
-	struct timespec room;
-
 	for (;;) {
-		int ret = ksync_acquire_ioctl(object, 1, NULL, flags, next_wake_up(deadline, slice, &room));
+		int ret = ksync_acquire_ioctl(object, 1, NULL, flags, deadline.at);
 
 		if (ret >= 0)
 			return ret;
-		if (ret == -EAGAIN || (ret == -ETIMEDOUT && has_passed(deadline)))
+		if (ret == -EAGAIN || ret == -ETIMEDOUT)
 			return REFUSED;
 		if (ret == -EDEADLK) {
 			/*
@@ -77,7 +73,7 @@ static enum grant wait_in_kernel(struct ksync *object, unsigned int flags, struc
 				flags |= KSYNC_NO_DETECT;
 			else if (caller_holds(object->fd))
 				return HELD_ALREADY;
-		} else if (ret != -EINTR && ret != -ETIMEDOUT) {
+		} else if (ret != -EINTR) {
 			report_fallback(ret);
 			return LEFT_TO_GLIBC;
 		}
@@ -95,6 +91,8 @@ enum grant hold_slowly(struct site site, bool to_read, struct deadline deadline)
 	unsigned int tries = 0;
 	enum grant grant;
 
+	if (deadline.at && deadline.clock == CLOCK_REALTIME)
+		flags |= KSYNC_WALL_CLOCK;
 	while (entry && entry->att.path && !deadline.try && keep_spinning(&entry->att, &tries)) {
 		if (fast_hold(&entry->att, to_read))
 			return acquired(&entry->att);
@@ -119,14 +117,21 @@ static int call_site(struct site site, unsigned long request, void *args)
 	return err;
 }
 
-int release_slowly(struct site site)
+/* Says once that an unlock has left a hold in ksync, unless @err means that there is none. */
+static void report_unreached(struct site site, int err)
 {
 	static bool reported;
-	int err = call_site(site, KSYNC_IOC_UNLOCK, NULL);
 
 	if (err && err != -EPERM && err != -ECANCELED && err != NOT_SHARED && err != -ENODEV &&
 	    err != -EPROTOTYPE && !__atomic_exchange_n(&reported, true, __ATOMIC_RELAXED))
-		report(site, "cannot reach it to unlock it; others may wait until this thread exits");
+		report(site, "cannot reach it to unlock it; others may wait until its holder exits");
+}
+
+int release_slowly(struct site site)
+{
+	int err = call_site(site, KSYNC_IOC_UNLOCK, NULL);
+
+	report_unreached(site, err);
 	return err;
 }
 
@@ -145,10 +150,10 @@ void repair(struct site site)
 
 static struct holders holders_of(struct site site)
 {
-	struct holders holders = { 0 };
 	struct handle handle;
+	struct holders holders = { .err = handle_get(&handle, site) };
 
-	if (!handle_get(&handle, site)) {
+	if (!holders.err) {
 		holders = query_holders(handle.object.fd);
 		handle_put(&handle);
 	}
@@ -161,6 +166,7 @@ unsigned int count_holds(struct site site, pid_t pid, pid_t tid, struct holder *
 	const struct holders holders = holders_of(site);
 	unsigned int holds = 0;
 
+	report_unreached(site, holders.err);
 	for (unsigned int i = 0; i < holders.count; i++) {
 		const struct ksync_party *party = &holders.parties[i];
 

@@ -246,7 +246,7 @@ static noinline int unlock(pthread_mutex_t *mutex)
 {
 	struct site site;
 	uint64_t stamp;
-	int err = 0;
+	int err;
 
 	if (!mutex_is_wrapped(mutex))
 		return glibc.pthread_mutex_unlock(mutex);
@@ -257,10 +257,7 @@ static noinline int unlock(pthread_mutex_t *mutex)
 		return is_plain(mutex) ? (mutex->__data.__count--, 0) : glibc.pthread_mutex_unlock(mutex);
 
 	site = mutex_site(mutex);
-	if (likely(is_plain(mutex)))
-		release_word(mutex);
-	else
-		err = start_unlock(mutex);
+	err = start_unlock(mutex);
 	if (likely(!err))
 		release(site);
 	return err;

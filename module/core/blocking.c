@@ -165,7 +165,8 @@ int ksync_blocking_sleep(struct ksync_blocking_wait *blocking)
 		} else if (activity_of(wait) == KSYNC_ROUSED) {
 			__set_current_state(TASK_RUNNING);
 		} else {
-			schedule_hrtimeout_range(deadline, current->timer_slack_ns, HRTIMER_MODE_ABS);
+			schedule_hrtimeout_range_clock(deadline, current->timer_slack_ns,
+						       HRTIMER_MODE_ABS, ksync_wait_clock(wait));
 		}
 	}
 	__set_current_state(TASK_RUNNING);

@@ -19,7 +19,6 @@
 int ksync_wait_begin(struct ksync_wait *wait)
 {
 	struct ksync_waiter *waiter;
-	ktime_t now;
 
 	if (wait->flags & KSYNC_TRY)
 		return -EAGAIN;
@@ -28,10 +27,9 @@ int ksync_wait_begin(struct ksync_wait *wait)
 			return -ENOMEM;
 	}
 
-	now = ktime_get();
 	if (!(wait->flags & KSYNC_RETURNING))
-		wait->since = now;
-	if (wait->deadline <= now) {
+		wait->since = ktime_get();
+	if (ksync_wait_expired(wait)) {
 		ksync_for_each_waiter(waiter, wait)
 			waiter->obj->stats.waits->timeouts++;
 		return -ETIMEDOUT;

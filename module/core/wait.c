@@ -37,13 +37,14 @@
 
 static atomic64_t last_serial;
 
-/* The deadline is by the caller's clock, which a time namespace shifts. */
-static ktime_t host_deadline(u64 deadline_ns)
+/* The deadline is by the caller's clock. A time namespace shifts only the monotonic one. */
+static ktime_t host_deadline(u32 flags, u64 deadline_ns)
 {
 	struct timespec64 offset = {};
 	s64 deadline;
 
-	timens_add_monotonic(&offset);
+	if (!(flags & KSYNC_WALL_CLOCK))
+		timens_add_monotonic(&offset);
 	if (deadline_ns >= KTIME_MAX ||
 	    check_sub_overflow((s64)deadline_ns, timespec64_to_ns(&offset), &deadline))
 		return KTIME_MAX;
@@ -58,7 +59,7 @@ void ksync_wait_init(struct ksync_wait *wait, const struct ksync_wait_ops *ops, 
 		.ops = ops,
 		.flags = flags,
 		.arrival = U64_MAX,
-		.deadline = flags & KSYNC_DEADLINE ? host_deadline(deadline_ns) : KTIME_MAX,
+		.deadline = flags & KSYNC_DEADLINE ? host_deadline(flags, deadline_ns) : KTIME_MAX,
 	};
 }
 

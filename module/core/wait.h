@@ -21,7 +21,7 @@ enum ksync_wait_mode {
 
 /* The flags that user space may give to any call that waits, and to any that acquires. */
 #define KSYNC_WAIT_FLAGS	(KSYNC_TRY | KSYNC_DEADLINE)
-#define KSYNC_HOLD_FLAGS	(KSYNC_WAIT_FLAGS | KSYNC_PROCESS | KSYNC_NO_DETECT)
+#define KSYNC_HOLD_FLAGS	(KSYNC_WAIT_FLAGS | KSYNC_PROCESS | KSYNC_NO_DETECT | KSYNC_WALL_CLOCK)
 
 /* The kernel's own flags. The call has no way to report -EDEADLK, so never gets it. */
 #define KSYNC_UNREFUSABLE	BIT(31)
@@ -100,7 +100,7 @@ struct ksync_wait_ops {
  * @waiters: one for each object
  * @thread: the thread or ticket that waits. NULL stands for the calling thread, until
  *	ksync_wait_begin().
- * @deadline: KTIME_MAX if there is none. Its user sets the timer.
+ * @deadline: by ksync_wait_clock(), or KTIME_MAX for none. Its user sets the timer.
  * @since: when it was first queued
  * @serial: numbers all waits in the order in which they were queued; 0 until then
  * @arrival: its place in that order: @serial, or a returning wait's earlier one
@@ -143,9 +143,15 @@ static inline bool ksync_wait_invited(const struct ksync_wait *wait)
 	return atomic_read(&wait->state) == KSYNC_WAIT_INVITED;
 }
 
+static inline clockid_t ksync_wait_clock(const struct ksync_wait *wait)
+{
+	return wait->flags & KSYNC_WALL_CLOCK ? CLOCK_REALTIME : CLOCK_MONOTONIC;
+}
+
 static inline bool ksync_wait_expired(const struct ksync_wait *wait)
 {
-	return wait->deadline != KTIME_MAX && wait->deadline <= ktime_get();
+	return wait->deadline != KTIME_MAX &&
+	       wait->deadline <= (wait->flags & KSYNC_WALL_CLOCK ? ktime_get_real() : ktime_get());
 }
 
 void ksync_wait_init(struct ksync_wait *wait, const struct ksync_wait_ops *ops, u32 flags,

@@ -209,4 +209,36 @@ TEST_F(access, deadline_follows_the_time_namespace)
 	}
 }
 
+static long op_time_out_by_wall_clock(const struct call *call)
+{
+	const struct ksync_item item = { .fd = ksync_fd(call->obj) };
+	struct timespec until, now;
+	int ret;
+
+	clock_gettime(CLOCK_REALTIME, &until);
+	until.tv_nsec += 10 * NS_PER_MS;
+	until.tv_sec += until.tv_nsec / NS_PER_S;
+	until.tv_nsec %= NS_PER_S;
+	ret = call->n ? ksync_acquire_all(&item, 1, KSYNC_WALL_CLOCK, &until) :
+			ksync_acquire(call->obj, 1, KSYNC_WALL_CLOCK, &until);
+	clock_gettime(CLOCK_REALTIME, &now);
+	return ret == -ETIMEDOUT &&
+	       (now.tv_sec - until.tv_sec) * (long)NS_PER_S + now.tv_nsec >= until.tv_nsec;
+}
+
+TEST_F(access, a_wall_clock_deadline_ignores_the_time_namespace)
+{
+	struct ksync *sem = NEW_OBJECT(KSYNC_SEM), *spinlock = NEW_OBJECT(KSYNC_SPINLOCK);
+	struct actor *waiter;
+
+	if (unshare(CLONE_NEWTIME))
+		SKIP(return, "needs time namespaces");
+	ASSERT_EQ(0, write_text("/proc/self/timens_offsets", "monotonic 100000 0"));
+	waiter = actor_process();
+	ASSERT_EQ(0, ksync_trylock(spinlock));
+	EXPECT_TRUE(ASK(waiter, op_time_out_by_wall_clock, sem));
+	EXPECT_TRUE(ASK(waiter, op_time_out_by_wall_clock, sem, .n = 1));
+	EXPECT_TRUE(ASK(waiter, op_time_out_by_wall_clock, spinlock));
+}
+
 KSYNC_TEST_MAIN

@@ -244,6 +244,45 @@ TEST(deadlines_hold_on_both_clocks)
 	}
 }
 
+#define HOUR_S 3600
+
+static long op_lock_within_an_hour(const struct call *call)
+{
+	const struct timespec until = in_ms(CLOCK_REALTIME, HOUR_S * 1000);
+
+	return pthread_mutex_timedlock(call->arg, &until);
+}
+
+static int shift_wall_clock(time_t seconds)
+{
+	struct timespec now = in_ms(CLOCK_REALTIME, 0);
+
+	now.tv_sec += seconds;
+	return clock_settime(CLOCK_REALTIME, &now);
+}
+
+TEST(a_timed_waiter_keeps_its_place_until_the_wall_clock_is_set)
+{
+	pthread_mutex_t *mutex = new_mutex(PTHREAD_MUTEX_NORMAL);
+	struct actor *waiter = actor_process();
+	struct ksync_party party;
+	struct ksync *object;
+	long result;
+
+	if (!getenv("KSYNC_KERNEL"))
+		SKIP(return, "sets the clock, so only in a guest");
+	ASSERT_EQ(0, pthread_mutex_lock(mutex));
+	object = object_at(mutex);
+	BEGIN(waiter, op_lock_within_an_hour, mutex);
+	ASSERT_TRUE(EVENTUALLY(!find_waiter(object, waiter->tid, &party) &&
+			       party.elapsed_ns > 1100 * NS_PER_MS));
+	ASSERT_EQ(0, shift_wall_clock(HOUR_S));
+	result = actor_result(waiter);
+	ASSERT_EQ(0, shift_wall_clock(-HOUR_S));
+	EXPECT_EQ(ETIMEDOUT, result);
+	EXPECT_EQ(1, info_of(object).stats.timeouts);
+}
+
 TEST(another_thread_may_unlock_as_in_glibc)
 {
 	pthread_mutex_t *mutex = new_mutex(PTHREAD_MUTEX_NORMAL);

@@ -109,6 +109,17 @@ TEST(with_no_descriptor_left_glibc_serves_and_says_so)
 	EXPECT_EQ(0, DO(other, op_mutex_lock, mutex, KSYNC_TRY));
 }
 
+TEST(an_unlock_for_another_that_cannot_reach_ksync_says_so)
+{
+	pthread_mutex_t *mutex = new_mutex(PTHREAD_MUTEX_NORMAL);
+
+	capture_warnings();
+	ASSERT_EQ(0, DO(actor_process(), op_mutex_lock, mutex));
+	ASSERT_EQ(0, setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 3, 3 }));
+	ASSERT_EQ(0, pthread_mutex_unlock(mutex));
+	EXPECT_EQ(1, count_warnings("cannot reach it to unlock it"));
+}
+
 TEST(other_memory_at_the_same_address_is_another_lock)
 {
 	pthread_mutex_t *mutex = new_mutex(PTHREAD_MUTEX_NORMAL);

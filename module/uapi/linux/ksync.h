@@ -260,10 +260,11 @@ struct ksync_unlink_args {
 #define KSYNC_PROCESS		(1U << 3) /* the process holds, not the thread */
 #define KSYNC_NO_DETECT		(1U << 4) /* on deadlock: report it, and wait */
 #define KSYNC_HANDLE_UNLOCKED	(1U << 5) /* condition: run handlers without the mutex */
+#define KSYNC_WALL_CLOCK	(1U << 6) /* acquires: the deadline is by CLOCK_REALTIME */
 
 /**
  * struct ksync_acquire_args - argument of KSYNC_IOC_ACQUIRE
- * @flags: KSYNC_TRY to KSYNC_NO_DETECT
+ * @flags: KSYNC_TRY to KSYNC_NO_DETECT, KSYNC_WALL_CLOCK
  * @count: semaphore: how many permits; default 1
  * @deadline_ns: absolute CLOCK_MONOTONIC time, with KSYNC_DEADLINE
  * @amounts: pool: pointer to one __u64 for each kind, not all zero
@@ -360,7 +361,7 @@ struct ksync_item {
 
 /**
  * struct ksync_many_args - argument of KSYNC_IOC_ACQUIRE_ALL and _ANY
- * @flags: KSYNC_TRY, KSYNC_DEADLINE, KSYNC_PROCESS, KSYNC_NO_DETECT
+ * @flags: KSYNC_TRY, KSYNC_DEADLINE, KSYNC_PROCESS, KSYNC_NO_DETECT, KSYNC_WALL_CLOCK
  * @nr_items: 1 to KSYNC_ITEMS_MAX
  * @deadline_ns: as in struct ksync_acquire_args
  * @items: pointer to the struct ksync_item array
