@@ -119,6 +119,7 @@ static bool wait_in_ksync(struct site site, pthread_mutex_t *mutex, struct deadl
 
 static void lend_to_glibc(pthread_mutex_t *mutex)
 {
+	count_borrower(mutex, 1);
 	unwrap_word(mutex);
 	release(mutex_site(mutex));
 }
@@ -126,9 +127,10 @@ static void lend_to_glibc(pthread_mutex_t *mutex)
 /* The mutex is held through glibc alone, and would not survive this thread's death. */
 static int take_back(pthread_mutex_t *mutex, int result)
 {
-	if ((result && result != ETIMEDOUT) || is_nested(mutex) || glibc.pthread_mutex_unlock(mutex))
-		return result;
-	return pthread_mutex_lock(mutex) ?: result;
+	if ((!result || result == ETIMEDOUT) && !is_nested(mutex) && !glibc.pthread_mutex_unlock(mutex))
+		result = pthread_mutex_lock(mutex) ?: result;
+	count_borrower(mutex, -1);
+	return result;
 }
 
 static int glibc_wait(pthread_cond_t *cond, pthread_mutex_t *mutex, struct deadline deadline)

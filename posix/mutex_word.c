@@ -15,6 +15,23 @@ int await_word(pthread_mutex_t *mutex, struct deadline deadline)
 	return futex_wait(mutex, CONTENDED, kind_of(mutex) & KIND_SHARED, deadline);
 }
 
+/* Only an adaptive mutex uses __spins. In the others it counts the borrowers. */
+static bool counts_borrowers(const pthread_mutex_t *mutex)
+{
+	return (kind_of(mutex) & KIND_TYPE) != PTHREAD_MUTEX_ADAPTIVE_NP;
+}
+
+void count_borrower(pthread_mutex_t *mutex, int change)
+{
+	if (counts_borrowers(mutex))
+		__atomic_add_fetch(&mutex->__data.__spins, change, __ATOMIC_SEQ_CST);
+}
+
+static bool may_be_borrowed(const pthread_mutex_t *mutex)
+{
+	return counts_borrowers(mutex) && __atomic_load_n(&mutex->__data.__spins, __ATOMIC_SEQ_CST);
+}
+
 int take_word_slowly(pthread_mutex_t *mutex, struct deadline deadline)
 {
 	for (;;) {
@@ -28,7 +45,8 @@ int take_word_slowly(pthread_mutex_t *mutex, struct deadline deadline)
 				return 0;
 			continue;
 		}
-		note_stranger(mutex_site(mutex));
+		if (!may_be_borrowed(mutex))
+			note_stranger(mutex_site(mutex));
 		if (deadline.try)
 			return EBUSY;
 		if (await_word(mutex, deadline)) {

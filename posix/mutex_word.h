@@ -134,6 +134,8 @@ bool is_left_locked(pthread_mutex_t *mutex);
 void clear_after_death(pthread_mutex_t *mutex);
 /* Makes the caller's hold one that glibc can release. */
 void unwrap_word(pthread_mutex_t *mutex);
+/* A borrower is a wrapped thread in a wait of glibc's. It takes the futex alone, but is no stranger. */
+void count_borrower(pthread_mutex_t *mutex, int change);
 bool mutex_is_as_expected(void);
 
 #endif /* POSIX_MUTEX_WORD_H */

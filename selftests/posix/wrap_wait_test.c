@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Conditions and barriers under "ksync wrap". */
+#include <dlfcn.h>
+
 #include "harness.h"
 #include "wrapped.h"
 
@@ -171,6 +173,74 @@ TEST_F(cond, a_private_one_works_with_a_shared_mutex)
 	ASSERT_EQ(0, RUN(op_send, NULL, .arg = self->box));
 	EXPECT_EQ(0, actor_result(waiter));
 	EXPECT_EQ(0, pthread_mutex_trylock(self->box->mutex));
+}
+
+static long op_wait_once(const struct call *call)
+{
+	struct mailbox *box = call->arg;
+
+	MUST(-pthread_mutex_lock(box->mutex));
+	return pthread_cond_wait(box->cond, box->mutex);
+}
+
+/* Such a wait is glibc's, and so ends with a mutex that ksync knows nothing of. */
+TEST_F(cond, a_robust_mutex_comes_back_from_a_private_one)
+{
+	static pthread_cond_t private = PTHREAD_COND_INITIALIZER;
+	pthread_mutex_t *mutex = init_mutex(self->box->mutex, PTHREAD_MUTEX_NORMAL,
+					    PTHREAD_MUTEX_ROBUST, PTHREAD_PRIO_NONE);
+	struct actor *victim = actor_process(), *waiter = actor_thread();
+
+	self->box->cond = &private;
+	for (int dies = 0; dies < 2; dies++) {
+		BEGIN(waiter, op_wait_once, self->box);
+		ASSERT_TRUE(EVENTUALLY(sleeps_on(waiter->tid, &private, sizeof(private))));
+		if (dies) {
+			ASSERT_EQ(0, DO(victim, op_mutex_lock, mutex));
+			actor_kill(victim);
+		}
+		ASSERT_EQ(0, pthread_cond_signal(&private));
+		ASSERT_EQ(dies ? EOWNERDEAD : 0, actor_result(waiter));
+		EXPECT_TRUE(dies || is_holder(object_at(mutex), waiter->tid));
+		EXPECT_EQ(EBUSY, pthread_mutex_trylock(mutex));
+		ASSERT_EQ(0, DO(waiter, op_mutex_unlock, mutex));
+	}
+}
+
+#define OLD(name) ((typeof(pthread_##name) *)dlvsym(RTLD_DEFAULT, "pthread_" #name, "GLIBC_2.2.5"))
+
+static long op_wait_the_old_way(const struct call *call)
+{
+	struct mailbox *box = call->arg;
+
+	MUST(-pthread_mutex_lock(box->mutex));
+	box->letters++;
+	return OLD(cond_wait)(box->cond, box->mutex);
+}
+
+TEST_F(cond, a_program_from_before_glibc_2_3_2_waits_too)
+{
+	static pthread_cond_t old;
+	const struct timespec long_ago = { 0 };
+	pthread_mutex_t *mutex = self->box->mutex;
+	struct actor *waiter = actor_thread();
+
+	if (!OLD(cond_wait))
+		SKIP(return, "glibc has no such version on this architecture");
+	self->box->cond = &old;
+	BEGIN(waiter, op_wait_the_old_way, self->box);
+	ASSERT_TRUE(EVENTUALLY(__atomic_load_n(&self->box->letters, __ATOMIC_RELAXED)));
+	ASSERT_EQ(0, pthread_mutex_lock(mutex));
+	ASSERT_EQ(0, OLD(cond_signal)(&old));
+	ASSERT_EQ(0, pthread_mutex_unlock(mutex));
+	ASSERT_EQ(0, actor_result(waiter));
+	EXPECT_TRUE(is_holder(object_at(mutex), waiter->tid));
+	ASSERT_EQ(0, DO(waiter, op_mutex_unlock, mutex));
+
+	ASSERT_EQ(0, pthread_mutex_lock(mutex));
+	EXPECT_EQ(ETIMEDOUT, OLD(cond_timedwait)(&old, mutex, &long_ago));
+	EXPECT_TRUE(is_holder(object_at(mutex), gettid()));
+	EXPECT_STREQ("", warnings());
 }
 
 static bool pass_together(struct actor *other, pthread_barrier_t *barrier)
