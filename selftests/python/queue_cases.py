@@ -4,6 +4,7 @@
 import asyncio
 import mmap
 import os
+import pickle
 import resource
 import signal
 import warnings
@@ -250,3 +251,28 @@ def test_items_go_through_multiprocessings_reducers_even_new_ones():
     ForkingPickler.register(range, lambda numbers: (list, (tuple(numbers),)))
     queue.put({"nested": (range(3),)})
     same(drain(queue), [[range(3), range(3)]] * 2 + [{"nested": ([0, 1, 2],)}])
+
+
+class Node:
+    def __init__(self, *children):
+        self.children, self.itself = children, self
+
+
+def test_instances_of_a_class_that_has_been_pickled_before():
+    queue, shared = FORK.Queue(), ["shared"]
+    for data in "small", "small", LARGE:
+        queue.put(Node(Node(shared), shared, data))
+        node = queue.get()
+        assert node.itself is node and node.children[0].children[0] is node.children[1]
+        same([type(node), type(node.children[0]), *node.children[1:]], [Node, Node, shared, data])
+
+    old = Node()
+    queue.put(old)
+    globals()["Node"] = None
+    with raises(pickle.PicklingError, "not the same object"):
+        queue.put(old)
+    globals()["Node"] = type(old)
+    queue.put(old)
+    ForkingPickler.register(Node, lambda node: (str, ("reduced",)))
+    queue.put(old)
+    same([type(item) for item in drain(queue)], [Node, Node, str])
