@@ -34,7 +34,10 @@ struct holds *holds_get(struct ksync *obj)
 	fresh = err < 0 ? NULL : calloc(1, sizeof(*fresh));
 	if (fresh) {
 		/* Before the search, as to make these can run finalizers, which change the tree. */
-		*fresh = (struct holds){ .id = info.id, .held = PyList_New(0), .queued = PySet_New(NULL) };
+		fresh->held = PyList_New(0);
+		fresh->queued = PySet_New(NULL);
+		fresh->id = info.id;
+		fresh->named = info.name[0];
 		if (fresh->held && fresh->queued)
 			found = tsearch(fresh, &tree, compare_ids);
 		if (!found || *found != fresh)
@@ -51,7 +54,7 @@ struct holds *holds_get(struct ksync *obj)
 /* Whatever is still held stays so, for the next instance to release. */
 void holds_put(struct holds *holds)
 {
-	if (!holds || --holds->users || holds->owner || PyList_Size(holds->held))
+	if (!holds || --holds->users || (holds->named && holds->owner) || PyList_Size(holds->held))
 		return;
 	tdelete(holds, &tree, compare_ids);
 	free_holds(holds);
@@ -66,7 +69,7 @@ static void forget(const void *node, VISIT visit, int depth)
 	PySet_Clear(holds->queued);
 }
 
-/* For a forked child, whose copies of the tickets have been closed. */
+/* For a forked child, whose copies of the tickets have been closed. Runs no finalizer. */
 PyObject *forget_holds(PyObject *module, PyObject *unused)
 {
 	twalk(tree, forget);

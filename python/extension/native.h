@@ -26,6 +26,7 @@ struct handle {
 struct holds {
 	uint64_t id;
 	unsigned int users;
+	bool named; /* so another instance can come when the last has gone */
 	uint64_t owner; /* the serial of the thread that locked it last, or 0 after its release */
 	uint64_t depth;
 	PyObject *held; /* a list of a semaphore's granted tickets, or of a lock's granted claims */

@@ -24,7 +24,7 @@ class Claim:
                  for_block: bool) -> None:
         # Weak, so that a task which its loop has dropped is collected, and leaves the queue.
         self._task = weakref.ref(task) if task else None
-        self.thread = threading.current_thread()
+        self.thread = weakref.ref(threading.current_thread())
         self.for_reading = for_reading
         self.for_block = for_block  # "async with" made it, and so will come to end it
         self.depth = 1
@@ -109,12 +109,21 @@ class BaseLock(ThreadLock, Shared):
         finally:
             self._queued.discard(claim)
         # Beside an exclusive grant, any other was revoked. Each of those takes a descriptor.
-        for revoked in [] if self._for_reading else self._held[:]:
-            if not revoked.awaits_release(task):
-                with suppress(ValueError):
-                    self._held.remove(revoked)
+        if not self._for_reading:
+            self._forget([old for old in self._held[:] if not old.awaits_release(task)])
         self._held.append(claim)
         return True
+
+    def _forget(self, claims: list[Claim]) -> None:
+        for claim in claims:
+            # Another thread may be ending it.
+            with suppress(ValueError):
+                self._held.remove(claim)
+
+    def __del__(self) -> None:
+        """A live claim outlasts the instance. A revoked one can go, if none can follow this."""
+        if self.name is None and hasattr(self, "_handle"):
+            self._forget([claim for claim in self._held[:] if claim.is_revoked()])
 
     def _acquire_beside_tasks(self, for_ever: bool) -> bool:
         """Called by acquire() before it waits, if there are claims. True if it need not wait."""
@@ -127,9 +136,9 @@ class BaseLock(ThreadLock, Shared):
     def _refuse_to_wait_for_own_loop(self) -> None:
         """While this thread sleeps, none of its tasks can release the lock or pass it on."""
         thread = threading.current_thread()
-        if any(claim.thread is thread and not claim.is_revoked() for claim in self._held[:]):
+        if any(claim.thread() is thread and not claim.is_revoked() for claim in self._held[:]):
             raise DeadlockError
-        if any(claim.thread is thread and not (claim.for_reading and self._for_reading)
+        if any(claim.thread() is thread and not (claim.for_reading and self._for_reading)
                for claim in self._queued.copy()):
             raise DeadlockError
 

@@ -179,12 +179,14 @@ async def test_a_late_release_does_not_free_another_tasks_hold():
 
 @in_loop
 async def test_holds_that_others_release_leave_no_descriptors():
-    lock, counts = FORK.Lock(), []
+    before = descriptors()
+    lock = FORK.Lock()
     for _ in range(2):
         await lock.acquire_async()
-        counts.append(len(descriptors()))
+        same(len(descriptors()), len(before) + 2)
         finish(start(lock.release))
-    same(counts[1], counts[0])
+    del lock
+    same(descriptors(), before)
 
 
 @in_loop

@@ -137,16 +137,34 @@ def test_a_place_freed_by_a_death_lets_no_item_overtake():
         queue.task_done()
 
 
-def test_a_sleeper_gets_the_backlog_when_a_death_frees_the_only_place():
-    for get in ksync.JoinableQueue.get, lambda queue: asyncio.run(queue.get_async()):
-        queue = FORK.JoinableQueue(max_deliveries=1, max_unfinished=1)
-        queue.put("set aside")
-        victim = paused_after(queue.get)
-        sleeper = start(lambda: (warnings.simplefilter("ignore"), same(get(queue), "next")))
-        until_asleep(sleeper)
-        queue.put("next")
+def sleeper_for(job, get):
+    sleeper = start(lambda: (warnings.simplefilter("ignore"), same(get(), job)))
+    until_asleep(sleeper)
+    return sleeper
+
+
+def test_a_sleeper_gets_the_backlog_after_a_death_between_done_and_refill():
+    queue, go = FORK.JoinableQueue(max_unfinished=1), FORK.Event()
+    queue.put("first")
+    victim = start(lambda: (queue.get(), go.wait(), queue.task_done()))
+    until_waiting(go._handle)
+    sleeper = sleeper_for("next", queue.get)
+    queue.put("next")
+    with ksync._native.ThreadLock(queue._conduit._guard):
+        go.set()
+        until(lambda: not queue._conduit.ring.query()["borrowed"])
         kill(victim)
-        finish(sleeper)
+    finish(sleeper)
+
+
+def test_a_task_gets_the_backlog_when_a_job_is_set_aside():
+    queue = FORK.JoinableQueue(max_deliveries=1, max_unfinished=1)
+    queue.put("set aside")
+    victim = paused_after(queue.get)
+    sleeper = sleeper_for("next", lambda: asyncio.run(queue.get_async()))
+    queue.put("next")
+    kill(victim)
+    finish(sleeper)
 
 
 def test_a_loan_outlasts_the_instance_that_got_it():

@@ -115,12 +115,12 @@ def test_a_process_that_is_stopped_in_a_call_blocks_nobody():
         sem.release()
 
 
-def test_a_try_does_not_hang_on_a_change_to_plain_that_is_held_up():
+def test_a_change_to_plain_that_is_held_up_lets_other_calls_pass():
     sem = FORK.Semaphore(2)
     reader = paused_after(ksync._native.ThreadLock(sem._guard, shared=True).__enter__)
     stranger = start(sem.release)
     until_waiting(sem._guard)
-    same(sem.acquire(False), True)
+    same(sem.acquire(), True)
     kill(reader)
     finish(stranger)
     same(sem.get_value(), 2)
