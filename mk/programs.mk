@@ -18,7 +18,7 @@ FLAGS_cli = -Icli $(patsubst -I%,-isystem %,$(filter-out -D_XOPEN_SOURCE%,$(shel
 FLAGS_examples := -pthread -Iexamples -Iexamples/common
 # The harness's fixtures expand to functions without prototypes.
 FLAGS_selftests := -pthread -Imodule/uapi -Iselftests -Iselftests/support -isystem $(B)/obj/kselftest \
-		   -Wno-missing-prototypes
+		   -Icli -Wno-missing-prototypes
 FLAGS_bench := -pthread -Ibench -Imodule/uapi -Iselftests/support \
 	       $(addprefix -isystem ,$(wildcard /usr/include/iceoryx/v*))
 flags = $(BASE_FLAGS) $(FLAGS_$(firstword $(subst /, ,$(1))))
@@ -85,6 +85,8 @@ TEST_SOURCES := selftests/*/*.c selftests/*/*/*.c
 $(call objects,$(TEST_SOURCES)) $(call objects,$(TEST_SOURCES),compat): | $(HARNESS)
 
 $(foreach s,$(KSELFTEST_SOURCES),$(eval $(call kselftest,$(s)): $(call objects,$(s))))
+$(B)/selftests/picture_test: $(call objects,cli/*/*.c)
+$(B)/selftests/picture_test: override LDLIBS += $(shell $(PKG_CONFIG) --libs $(CLI_PACKAGES))
 $(PROPERTY_TEST): $(call objects,selftests/stress/property/*.c)
 $(foreach d,$(TOOL_DIRS),$(eval $(B)/bin/ksync-$(notdir $(d)): $(call objects,$(d)/*.c)))
 $(B)/bin/ksync-bench: $(call objects,bench/module/*.c)

@@ -10,6 +10,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/child.h"
 #include "base/fail.h"
 #include "base/stop.h"
 #include "base/text.h"
@@ -24,8 +25,32 @@
 /* poll() needs a time-out: it wakes only for a half-full trace buffer, and not for a child's exit. */
 #define POLL_MS			50
 
+enum format { FORMAT_JSON, FORMAT_TEXT, FORMAT_SVG };
+
+static const struct keyword format_words[] = {
+	{ "json", FORMAT_JSON },
+	{ "text", FORMAT_TEXT },
+	{ "svg", FORMAT_SVG },
+	{ 0 }
+};
+
+static const struct trace_format *const formats[] = {
+	[FORMAT_JSON] = &json_format,
+	[FORMAT_TEXT] = &text_format,
+	[FORMAT_SVG] = &svg_format,
+};
+
+static const struct keyword scale_words[] = {
+	{ "auto", SCALE_AUTO },
+	{ "order", SCALE_ORDER },
+	{ "time", SCALE_TIME },
+	{ 0 }
+};
+
 struct session {
 	const char *path;
+	enum format format;
+	enum scale scale;
 	uint64_t duration_ns;
 	uint64_t buffer_size;
 	bool keep_fast_path;
@@ -34,17 +59,26 @@ struct session {
 	char **command;
 };
 
+/*
+ * Keeps a handle until exit. A lock that "ksync run" made would otherwise vanish with
+ * its last user, and be made again under an id that the trace's filter lacks.
+ */
+static void keep_alive(const char *name)
+{
+	struct ksync *keeper;
+	int error = ksync_open(&keeper, name, 0, NULL);
+
+	if (error && !open_by_file(name) && error == -ENOENT && find_program(name))
+		errx(EX_NOINPUT, "cannot find %s: no such object; to trace the program, put '--' before it",
+		     quoted(name));
+}
+
 static void add_target(struct session *session, struct target target)
 {
 	struct snapshot snapshot;
-	struct ksync *keeper;
 
-	/*
-	 * Keep a handle until exit. A lock that "ksync run" made would otherwise vanish with
-	 * its last user, and be made again under an id that the trace's filter lacks.
-	 */
-	if (target.name && ksync_open(&keeper, target.name, 0, NULL))
-		open_by_file(target.name);
+	if (target.name)
+		keep_alive(target.name);
 	session->ids = grown(session->ids, session->nr_ids, sizeof(*session->ids));
 	session->ids[session->nr_ids++] = snapshot_target(&snapshot, &target)->id;
 	free_snapshot(&snapshot);
@@ -52,9 +86,11 @@ static void add_target(struct session *session, struct target target)
 
 static void parse_session(struct session *session, int argc, char **argv)
 {
-	enum { OPT_FAST_PATH = FIRST_LONG_OPTION, OPT_BUFFER_SIZE, OPERAND = 1 };
+	enum { OPT_FAST_PATH = FIRST_LONG_OPTION, OPT_BUFFER_SIZE, OPT_SCALE, OPERAND = 1 };
 	static const struct option options[] = {
 		{ "output", required_argument, NULL, 'o' },
+		{ "format", required_argument, NULL, 'f' },
+		{ "scale", required_argument, NULL, OPT_SCALE },
 		{ "duration", required_argument, NULL, 'd' },
 		{ "buffer-size", required_argument, NULL, OPT_BUFFER_SIZE },
 		{ "keep-fast-path", no_argument, NULL, OPT_FAST_PATH },
@@ -64,10 +100,16 @@ static void parse_session(struct session *session, int argc, char **argv)
 	int option;
 
 	/* With the leading '-', names come in turn and only what follows "--" is left. */
-	while ((option = next_option(argc, argv, "-o:d:i:", options)) != -1) {
+	while ((option = next_option(argc, argv, "-o:f:d:i:", options)) != -1) {
 		switch (option) {
 		case 'o':
 			session->path = strcmp(optarg, "-") ? optarg : NULL;
+			break;
+		case 'f':
+			session->format = parse_keyword("--format", optarg, format_words);
+			break;
+		case OPT_SCALE:
+			session->scale = parse_keyword("--scale", optarg, scale_words);
 			break;
 		case 'd':
 			session->duration_ns = parse_duration("-d", optarg);
@@ -90,6 +132,8 @@ static void parse_session(struct session *session, int argc, char **argv)
 		session->command = argv + optind;
 	if (session->command && session->duration_ns != UINT64_MAX)
 		usage_error("a trace lasts as long as its command, so -d does not apply");
+	if (session->format == FORMAT_JSON && session->scale != SCALE_AUTO)
+		usage_error("--scale is for --format text and svg");
 }
 
 static bool is_traced(const struct ksync_info *info, const void *arg)
@@ -132,7 +176,7 @@ static pid_t start_command(const struct session *session)
 	/* If our parent left SIGCHLD ignored, the kernel would discard the child's status. */
 	signal(SIGCHLD, SIG_DFL);
 	errno = posix_spawn_file_actions_init(&actions);
-	/* Keep the command's output out of the JSON. */
+	/* Keep the command's output out of the trace. */
 	if (!errno && !session->path)
 		errno = posix_spawn_file_actions_adddup2(&actions, STDERR_FILENO, STDOUT_FILENO);
 	if (!errno)
@@ -163,17 +207,30 @@ static int record(const struct session *session, pid_t child, FILE *out)
 	return child && stop_signal ? 128 + stop_signal : EX_OK;
 }
 
+static struct trace_output open_output(const struct session *session)
+{
+	FILE *file = session->path ? fopen(session->path, "we") : stdout;
+
+	if (!file)
+		err(EX_CANTCREAT, "cannot create %s", session->path);
+	return (struct trace_output) {
+		.file = file, .scale = session->scale, .fast_path_kept = session->keep_fast_path,
+	};
+}
+
 static int trace_main(int argc, char **argv)
 {
 	struct session session = { .duration_ns = UINT64_MAX, .buffer_size = DEFAULT_BUFFER_SIZE };
+	const struct trace_format *format;
 	struct ksync_version version;
-	uint64_t start_us, end_us, lost;
+	struct trace_output output;
+	uint64_t start_us, end_us;
 	struct snapshot at_end;
 	int status, error;
 	pid_t child;
-	FILE *out;
 
 	parse_session(&session, argc, argv);
+	format = formats[session.format];
 	error = ksync_get_version(&version);
 	if (error)
 		fail(error, "trace", NULL);
@@ -181,38 +238,45 @@ static int trace_main(int argc, char **argv)
 	start_us = start_recording(event_filter(&session), session.buffer_size);
 	if (!session.keep_fast_path)
 		turn_fast_path_off(&session);
-	out = session.path ? fopen(session.path, "we") : stdout;
-	if (!out)
-		err(EX_CANTCREAT, "cannot create %s", session.path);
+	output = open_output(&session);
 	child = session.command ? start_command(&session) : 0;
 	if (!child)
 		warnx("tracing%s", session.duration_ns == UINT64_MAX ? "; press Ctrl-C to stop" : "");
 
-	open_timeline(out, start_us);
-	status = record(&session, child, out);
+	if (format->open)
+		format->open(&output);
+	start_slices(format, start_us);
+	status = record(&session, child, output.file);
 	dismiss_stop_signal();
 	take_snapshot(&at_end, is_traced, &session);
 	end_us = stop_recording();
-	lost = drain_events(add_event);
-	close_timeline(&at_end, end_us, lost);
+	output.nr_lost = drain_events(add_event);
+	finish_slices(&at_end, end_us);
+	format->close(&output);
 	free_snapshot(&at_end);
 	free(session.ids);
 
-	if (lost)
-		warnx("%" PRIu64 " events were lost; trace fewer objects, or raise --buffer-size", lost);
-	if (session.path && (ferror(out) | fclose(out)))
+	if (output.nr_lost)
+		warnx("%" PRIu64 " events were lost; trace fewer objects, or raise --buffer-size",
+		      output.nr_lost);
+	if (session.path && (ferror(output.file) | fclose(output.file)))
 		err(EX_IOERR, "cannot write %s", session.path);
 	return status;
 }
 
 const struct command trace_command = {
 	.name = "trace",
-	.summary = "record waits and holds for a timeline",
+	.summary = "record waits and holds, and draw them as a timeline",
 	.main = trace_main,
 	.help =
 	"Usage: ksync trace [OPTION...] [NAME|FILE...] [-- COMMAND [ARGUMENT...]]\n\n"
-	"Records the named objects, or all, as Trace Event JSON, which Perfetto opens.\n"
+	"Records who holds and who waits for the named objects, or all.\n"
 	"Stops when COMMAND ends, after -d, or on Ctrl-C. Needs root.\n\n"
+	"  -f, --format FORMAT  json, the default, is Trace Event JSON for Perfetto;\n"
+	"                       text and svg draw a lane for each process\n"
+	"      --scale SCALE    for text and svg: order gives each event a column, and\n"
+	"                       time fits the trace into one width; the default, auto,\n"
+	"                       is order for a short trace\n"
 	"  -o, --output FILE    default standard output\n"
 	"  -d, --duration TIME  stop after TIME\n"
 	TARGET_HELP
@@ -221,6 +285,7 @@ const struct command trace_command = {
 	"      --buffer-size SIZE\n"
 	"                       the kernel's buffer for each CPU; default 4M\n\n"
 	"Examples:\n"
+	"  ksync trace --format text -- ./nightly-jobs\n"
 	"  ksync trace -d 10s -o db.json db\n"
 	"  ksync trace -o build.json -- make -j8\n",
 };

@@ -20,7 +20,11 @@
 
 static char instance[PATH_MAX];
 static int pipe_fd = -1;
-static uint64_t lost;
+static uint64_t start_us, lost;
+/* The kernel reports a loss just before the next event that it still has from that CPU. */
+static bool follows_loss;
+static uint64_t *latest_us;	/* of each CPU's events */
+static size_t nr_cpus;
 
 static char input[1 << 16];
 static size_t input_length;
@@ -117,7 +121,6 @@ uint64_t start_recording(const char *filter, uint64_t buffer_size)
 		"noraw", "nohex", "nobin", "nostacktrace", "nouserstacktrace",
 	};
 	const char *instances = find_instances();
-	uint64_t start_us;
 
 	remove_stale_instances(instances);
 	snprintf(instance, sizeof(instance), "%s/" INSTANCE_PREFIX "%d", instances, getpid());
@@ -170,6 +173,17 @@ static bool parse_kind(const char *word, enum event_kind *kind)
 	return false;
 }
 
+static void place_loss(struct event *event, size_t cpu)
+{
+	for (; nr_cpus <= cpu; nr_cpus++) {
+		latest_us = grown(latest_us, nr_cpus, sizeof(*latest_us));
+		latest_us[nr_cpus] = start_us;
+	}
+	event->lost_since_us = follows_loss ? latest_us[cpu] : 0;
+	latest_us[cpu] = event->time_us;
+	follows_loss = false;
+}
+
 /*
  * "COMM-TID [CPU] SECONDS: ksync_KIND: KEY=VALUE... comm=WORD name=NAME". COMM is padded to
  * 16 bytes, and is the running task's if the kernel happens to remember it; WORD is the party's.
@@ -202,6 +216,7 @@ static bool parse_event(char *line, struct event *event)
 	event->waited = field(fields, " waited_ns=");
 	event->process = field(fields, " process=");
 	event->held = field(fields, " held=");
+	place_loss(event, (size_t)field(line + COMM_SIZE, "["));
 	return true;
 }
 
@@ -228,10 +243,12 @@ static char *take_line(char *line, void (*handle)(const struct event *event))
 	if (!end)
 		return NULL;
 	*end = '\0';
-	if (skip && parse_event(line, &event))
+	if (skip && parse_event(line, &event)) {
 		queue_event(&event, handle);
-	else if (!skip && strstr(line, "[LOST "))
+	} else if (!skip && strstr(line, "[LOST ")) {
 		lost += field(line, "[LOST ") ?: 1;
+		follows_loss = true;
+	}
 	return end + 1;
 }
 
