@@ -11,11 +11,13 @@ static void deposit(int amount)
 
 	if (teller)
 		must(ksync_sem_wait(teller, 1, NULL));
+	begin_activity("read to write");
 	seen = *balance;
 	say("reads %d", seen);
 	preempt();
 	*balance = seen + amount;
 	say("writes %d", seen + amount);
+	end_activity();
 	if (teller)
 		must(ksync_sem_post(teller, 1));
 }

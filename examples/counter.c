@@ -13,11 +13,13 @@ static void add(int amount)
 
 		if (lock)
 			must(ksync_lock(lock, NULL));
+		begin_activity("load to store");
 		copy = *counter;
 		say("loads %d", copy);
 		preempt();
 		*counter = copy + amount;
 		say("stores %d", copy + amount);
+		end_activity();
 		if (lock)
 			must(ksync_unlock(lock));
 		if (rounds > 1)

@@ -7,8 +7,10 @@ static struct ksync *baked;	/* NULL: no ordering */
 
 static void baker(int n)
 {
+	begin_activity("baking");
 	say("bakes");
 	order[strlen(order)] = 'b';
+	end_activity();
 	if (baked)
 		must(ksync_sem_post(baked, 1));
 }
@@ -17,8 +19,10 @@ static void eater(int n)
 {
 	if (baked)
 		must(ksync_sem_wait(baked, 1, NULL));
+	begin_activity("eating");
 	say("eats");
 	order[strlen(order)] = 'e';
+	end_activity();
 }
 
 static const char *eater_comes_first(void)

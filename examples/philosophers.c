@@ -8,6 +8,23 @@ static struct ksync *chopsticks[SEATS];
 static struct ksync *seats;
 static atomic_int *refusals;
 
+/*
+ * A cycle lasts only until the kernel refuses a wait, which is too short to look at. So for
+ * --watch each first asks with detection off, until the scene interrupts one of them.
+ */
+static int reach_for(struct ksync *chopstick)
+{
+	static bool has_asked;
+	int result = -EINTR;
+
+	if (is_watched() && !has_asked)
+		result = ksync_acquire(chopstick, 1, KSYNC_NO_DETECT, NULL);
+	has_asked = true;
+	while (result == -EINTR)
+		result = ksync_lock(chopstick, NULL);
+	return result;
+}
+
 static void take(int first, int second)
 {
 	for (;;) {
@@ -16,15 +33,16 @@ static void take(int first, int second)
 		must(ksync_lock(chopsticks[first], NULL));
 		say("picks up chopstick %d", first);
 		preempt();
-		result = ksync_lock(chopsticks[second], NULL);
+		result = reach_for(chopsticks[second]);
 		if (result != -EDEADLK) {
 			must(result);
 			return;
 		}
 
-		/* The refused call took nothing. Backing off lets the others eat. */
-		check(explain_deadlock() == SEATS);
+		/* A watcher may have run "ksync break", which leaves no cycle to explain. */
+		check(explain_deadlock() == SEATS || is_watched());
 		++*refusals;
+		/* The refused call took nothing. Backing off lets the others eat. */
 		must(ksync_unlock(chopsticks[first]));
 	}
 }
@@ -87,8 +105,10 @@ static bool deadlocks(void (*pick_up)(int n), void (*finish)(int n))
 	lay_table();
 	seat_philosophers(pick_up, finish);
 	resume_each();
-	watch();
 	resume_each();
+	watch();
+	if (is_watched() && waits_for(philosophers[SEATS - 1], chopsticks[0]))
+		interrupt(philosophers[SEATS - 1]);
 	finish_dinner();
 	return *refusals;
 }

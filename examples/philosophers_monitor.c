@@ -23,10 +23,12 @@ static void pick_up(int n)
 	while (state[n] != EATING)
 		must(ksync_cond_wait(may_eat[n], monitor, NULL));
 	must(ksync_unlock(monitor));
+	begin_activity("eating");
 }
 
 static void put_down(int n)
 {
+	end_activity();
 	must(ksync_lock(monitor, NULL));
 	state[n] = THINKING;
 	offer(LEFT(n));

@@ -45,14 +45,17 @@ static void high(int priority)
 
 static void medium(int priority)
 {
-	clock_t start = clock();
+	clock_t start;
 
 	check(run_at(priority));
 	say("has work to do");
 	preempt();
+	begin_activity("computing");
+	start = clock();
 	while (clock() - start < MEDIUM_WORK)
 		;
 	finish(priority);
+	end_activity();
 }
 
 static int first_to_finish(unsigned int flags)

@@ -24,9 +24,18 @@ static void count_reader(int change)
 	must(ksync_sem_post(mutex, 1));
 }
 
+/* A plain semaphore has no holder, so a timeline would not show who is in the room. */
+static void stay(const char *activity)
+{
+	if (!rwlock)
+		begin_activity(activity);
+	preempt();
+	end_activity();
+}
+
 static void reader(int n)
 {
-	for (int i = 0; i < VISITS; i++) {
+	for (int i = 0; i < VISITS && !is_winding_up(); i++) {
 		preempt();
 		if (rwlock)
 			must(ksync_rdlock(rwlock, NULL));
@@ -34,7 +43,7 @@ static void reader(int n)
 			count_reader(1);
 
 		room->readers++;
-		preempt();
+		stay("reading");
 		check(room->writers == 0);
 		room->readers--;
 
@@ -47,12 +56,12 @@ static void reader(int n)
 
 static void writer(int n)
 {
-	for (int i = 0; i < VISITS; i++) {
+	for (int i = 0; i < VISITS && !is_winding_up(); i++) {
 		preempt();
 		must(rwlock ? ksync_lock(rwlock, NULL) : ksync_sem_wait(empty, 1, NULL));
 
 		room->writers++;
-		preempt();
+		stay("writing");
 		check(room->writers == 1 && room->readers == 0);
 		room->writers--;
 

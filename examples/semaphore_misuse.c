@@ -13,7 +13,9 @@ static void careful(int n)
 {
 	must(ksync_sem_wait(sem, 1, NULL));
 	say("enters, and makes %d inside", ++*inside);
+	begin_activity("inside");
 	preempt();
+	end_activity();
 	--*inside;
 	must(ksync_sem_post(sem, 1));
 }

@@ -19,12 +19,14 @@ static void user(int n)
 
 	if (lock)
 		must(ksync_lock(lock, NULL));
+	begin_activity("appending");
 	slot = queue->in;
 	say("finds slot %d free", slot);
 	preempt();
 	queue->slots[slot] = files[n];
 	queue->in = (slot + 1) % SLOTS;
 	say("puts %s there", files[n]);
+	end_activity();
 	if (lock)
 		must(ksync_unlock(lock));
 }

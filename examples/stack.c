@@ -38,10 +38,12 @@ static void user(int n)
 {
 	if (lock)
 		must(ksync_lock(lock, NULL));
+	begin_activity(n == 0 ? "pushing" : "popping");
 	if (n == 0)
 		push();
 	else
 		pop();
+	end_activity();
 	if (lock)
 		must(ksync_unlock(lock));
 }

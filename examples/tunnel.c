@@ -33,6 +33,7 @@ static void leave(enum direction way)
 	must(ksync_lock(monitor, NULL));
 	preempt();
 	say("leaves");
+	end_activity();
 	if (--tunnel->cars[way] == 0)
 		must(ksync_cond_broadcast(clear[!way]));
 	must(ksync_unlock(monitor));
@@ -42,9 +43,12 @@ static void drive(enum direction way)
 {
 	for (int trip = 0; trip < TRIPS; trip++) {
 		enter(way);
+		begin_activity("in the tunnel");
 		preempt();
 		leave(way);
 		preempt();
+		if (is_winding_up())
+			return;
 	}
 }
 
@@ -89,7 +93,7 @@ static void with_while(void)
 	START(westbound, 1);
 	run_freely();
 	check(!tunnel->crashed);
-	say("four cars made %d trips each, never in both directions at once", TRIPS);
+	say("four cars made their trips, never in both directions at once");
 }
 
 const struct scene scenes[] = {

@@ -123,6 +123,10 @@ static void settle(void)
 	while (!looks_settled(&before) || !looks_settled(&after) || before != after);
 }
 
+static void do_nothing(int signal)
+{
+}
+
 struct actor *start_actor(const char *role_name, void (*role)(int n), int n)
 {
 	struct actor *actor;
@@ -139,6 +143,7 @@ struct actor *start_actor(const char *role_name, void (*role)(int n), int n)
 	if (!pid) {
 		self = actor;
 		prctl(PR_SET_NAME, actor->name);
+		sigaction(SIGUSR1, &(struct sigaction){ .sa_handler = do_nothing }, NULL);
 		role(n);
 		_exit(EXIT_SUCCESS);
 	}
@@ -184,18 +189,45 @@ void run_freely(void)
 
 	/* If they hang, SIGALRM ends the scene as failed. */
 	alarm(HANG_SECONDS);
-	while (wait(&status) > 0)
-		check(status == 0);
+	for_each_actor()
+		check(actor->done || (waitpid(actor->pid, &status, 0) == actor->pid && status == 0));
 	alarm(0);
 
 	/* The scene can start over with new actors. */
 	memset(stage, 0, sizeof(*stage));
 }
 
+bool is_winding_up(void)
+{
+	return stage->free_running && is_traced();
+}
+
+void interrupt(struct actor *actor)
+{
+	check(!kill(actor->pid, SIGUSR1));
+	settle();
+}
+
+void kill_actor(struct actor *actor)
+{
+	say("%s is killed", actor->name);
+	check(!kill(actor->pid, SIGKILL) && waitpid(actor->pid, NULL, 0) == actor->pid);
+	actor->preempted = false;
+	actor->done = true;
+	settle();
+}
+
 void kill_actors(void)
 {
+	int nr_left = 0;
+
 	if (!stage)
 		return;
+	for_each_actor()
+		nr_left += !actor->done;
+	if (nr_left && is_traced())
+		say("the scene ends by killing the actors that are left");
+
 	/* Stopped first, or one's death would let the next run on. */
 	for_each_actor()
 		if (!actor->done)

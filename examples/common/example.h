@@ -32,6 +32,7 @@ extern const struct scene scenes[];
 
 /* The moment worth a look: runs the command given with --watch. */
 void watch(void);
+bool is_watched(void);
 _Noreturn void skip_scene(const char *why);
 
 /* Each ends the scene as failed: on a false condition, or a negative errno. */
@@ -49,6 +50,8 @@ struct ksync *new_object(const char *name, const struct ksync_attr *attr);
 void *shared_memory(size_t size);
 /* Prints the cycle behind the caller's last EDEADLK, and returns its length. */
 int explain_deadlock(void);
+/* Prints a pool's Allocation, Need, Request and Available, as the kernel has them. */
+void print_pool(struct ksync *pool);
 
 /* Actors. Calls that let one run return once nobody can move by themselves. */
 
@@ -63,6 +66,10 @@ void resume(struct actor *actor);
 bool resume_each(void);
 /* Lets all run at once and in silence, and checks that they all finish. */
 void run_freely(void);
+/* Sends a signal that ends the actor's wait with EINTR. */
+void interrupt(struct actor *actor);
+/* With SIGKILL. */
+void kill_actor(struct actor *actor);
 
 bool is_preempted(const struct actor *actor);
 bool is_done(const struct actor *actor);
@@ -79,5 +86,18 @@ bool starves(struct actor *victim, struct actor *rival, struct actor *other_riva
 void preempt(void);
 /* Prints a line, after the actor's name. */
 printf_like void say(const char *format, ...);
+
+/* Timelines */
+
+/* Whether "ksync trace" is recording, as it is with --timeline. */
+bool is_traced(void);
+/* Whether an actor should skip its remaining rounds, which would only lengthen a timeline. */
+bool is_winding_up(void);
+/*
+ * A timeline shows only ksync objects. To show something else, a traced actor holds an
+ * rwlock of that name for reading, which keeps nobody out. One activity at a time.
+ */
+void begin_activity(const char *name);
+void end_activity(void);
 
 #endif /* EXAMPLE_H */

@@ -51,7 +51,7 @@ int explain_deadlock(void)
 	struct ksync_edge *cycle;
 	int length = must(ksync_explain(&cycle));
 
-	say("is refused with EDEADLK; the cycle is");
+	say("is refused with EDEADLK%s", length ? "; the cycle is" : "");
 	for (int i = 0; i < length; i++)
 		say("  %s wants %s, held by %s", cycle[i].waiter.comm,
 		    strchr(cycle[i].name, '/') + 1, cycle[i].blocker.comm);

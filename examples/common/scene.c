@@ -13,6 +13,7 @@
 #define EXIT_SKIP	4
 
 static const char *watch_command;
+static bool wants_timeline;
 
 void check_at(bool holds, const char *text, const char *file, int line)
 {
@@ -35,6 +36,11 @@ void watch(void)
 	/* NOLINTNEXTLINE(cert-env33-c): the user asked for this shell command */
 	if (watch_command && system(watch_command))
 		fprintf(stderr, "The command '%s' failed.\n", watch_command);
+}
+
+bool is_watched(void)
+{
+	return watch_command;
 }
 
 void skip_scene(const char *why)
@@ -62,7 +68,12 @@ static bool play(const struct scene *scene)
 	printf("%s: %s\n", scene->name, scene->claim);
 	pid = fork_dependent();
 	if (!pid) {
+		if (wants_timeline)
+			start_timeline();
+		look_for_tracer();
 		scene->play();
+		if (wants_timeline)
+			finish_timeline();
 		kill_actors();
 		_exit(EXIT_SUCCESS);
 	}
@@ -77,8 +88,10 @@ static bool play(const struct scene *scene)
 
 static void usage(FILE *out)
 {
-	fprintf(out, "Usage: %s [--watch COMMAND] [SCENE...]\n\n", program_invocation_short_name);
-	fputs("Plays these scenes, or all. COMMAND runs at the key moment of each.\n\n", out);
+	fprintf(out, "Usage: %s [--timeline] [--watch COMMAND] [SCENE...]\n\n",
+		program_invocation_short_name);
+	fputs("Plays these scenes, or all. COMMAND runs at the key moment of each.\n"
+	      "--timeline draws each one at its end, and needs root.\n\n", out);
 	for (size_t i = 0; scenes[i].name; i++)
 		fprintf(out, "  %-18s %s\n", scenes[i].name, scenes[i].claim);
 }
@@ -97,6 +110,7 @@ int main(int argc, char **argv)
 {
 	static const struct option options[] = {
 		{ "watch", required_argument, NULL, 'w' },
+		{ "timeline", no_argument, NULL, 't' },
 		{ "help", no_argument, NULL, 'h' },
 		{}
 	};
@@ -104,12 +118,15 @@ int main(int argc, char **argv)
 	bool passed = true;
 	int option, err;
 
-	while ((option = getopt_long(argc, argv, "w:h", options, NULL)) != -1) {
-		if (option != 'w') {
+	while ((option = getopt_long(argc, argv, "w:th", options, NULL)) != -1) {
+		if (option == 'w') {
+			watch_command = optarg;
+		} else if (option == 't') {
+			wants_timeline = true;
+		} else {
 			usage(option == 'h' ? stdout : stderr);
 			return option == 'h' ? EXIT_SUCCESS : EXIT_USAGE;
 		}
-		watch_command = optarg;
 	}
 	for (int i = optind; i < argc; i++)
 		find_scene(argv[i]);

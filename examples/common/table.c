@@ -35,6 +35,8 @@ static void philosopher(int n)
 		pick_up_both(n);
 		eat(n);
 		put_down_both(n);
+		if (is_winding_up())
+			return;
 	}
 }
 
@@ -50,6 +52,9 @@ void seat_philosophers(void (*pick_up)(int n), void (*put_down)(int n))
 int finish_dinner(void)
 {
 	run_freely();
-	say("each had %d meals, and never did more than two eat at once", MEALS);
+	if (is_traced())
+		say("each finished a meal, and never did more than two eat at once");
+	else
+		say("each had %d meals, and never did more than two eat at once", MEALS);
 	return table->two_ate_at_once ? 2 : 1;
 }

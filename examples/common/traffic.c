@@ -3,7 +3,8 @@
 #include "traffic.h"
 
 #define PAIRS	2
-#define ITEMS	20	/* of each producer */
+/* Of each producer. A timeline gets the fewest that still fill the buffer. */
+#define ITEMS	(is_traced() ? PAIRS + SLOTS + 1 : 20)
 
 static void (*put_item)(int item);
 static int (*get_item)(void);
