@@ -4,6 +4,7 @@
 #include "permits.h"
 
 #include <pthread.h>
+#include <sys/mman.h>
 
 #define CONSTANT(name) { #name, KSYNC_##name }
 
@@ -35,8 +36,21 @@ static PyObject *unlink_name(PyObject *module, PyObject *args)
 	return PyArg_ParseTuple(args, "s:unlink", &name) ? none_unless_error(ksync_unlink(name)) : NULL;
 }
 
+/* A Python that was built for an old C library, as conda's is, has no os.memfd_create(). */
+static PyObject *create_memfd(PyObject *module, PyObject *args)
+{
+	const char *label;
+	int fd;
+
+	if (!PyArg_ParseTuple(args, "s", &label))
+		return NULL;
+	fd = memfd_create(label, MFD_CLOEXEC);
+	return fd < 0 ? raise_error(-errno) : PyLong_FromLong(fd);
+}
+
 static PyMethodDef functions[] = {
 	{ "unlink", unlink_name, METH_VARARGS, NULL },
+	{ "create_memfd", create_memfd, METH_VARARGS, NULL },
 	{ "forget_holds", forget_holds, METH_NOARGS, NULL },
 	{ "is_plain_data", is_plain_data, METH_O, NULL },
 	{}

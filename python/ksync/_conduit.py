@@ -46,7 +46,7 @@ def _open_ring_and_store(name: str | None, **attributes: int) -> tuple[Handle, i
     # The search also fails if the queue's last user ends during it. The second round then creates.
     for _ in range(2):
         ring, is_new = open_or_create(_native.BUFFER, name, msg_size=_CELL_SIZE, **attributes)
-        fd = os.memfd_create(_store_label(ring)) if is_new else _find_store(ring)
+        fd = _native.create_memfd(_store_label(ring)) if is_new else _find_store(ring)
         if fd is not None:
             return ring, fd, is_new
         del ring

@@ -255,6 +255,14 @@ def test_a_named_queue_is_found_through_any_living_user():
         ksync.unlink(name)
 
 
+def test_a_queue_works_in_a_python_without_memfd_create():
+    vars(os).pop("memfd_create", None)
+    queue = FORK.Queue()
+    queue.put(LARGE)
+    same(drain(queue), [LARGE])
+    assert not os.get_inheritable(queue._conduit._store_fd)
+
+
 def test_an_item_that_cannot_be_pickled_fails_its_put():
     queue = FORK.Queue()
     with raises(TypeError, "pickle"):
