@@ -12,22 +12,10 @@
 
 #include "base/cmdline.h"
 #include "base/proc.h"
+#include "base/syntax.h"
 #include "base/text.h"
 
 #define SCRIPT_BYTES_SHOWN	20
-
-/* The subcommands of the form "[OPTION...] NAME COMMAND...", and their options that take a value. */
-static const struct wrapper {
-	const char *name;
-	const char *letters;
-	const char *words[9];
-} wrappers[] = {
-	{ "run", "wEc", { "timeout", "wait", "conflict-exit-code", "command", "permits", "take",
-			  "claim", "mode" } },
-	{ "flock", "wEc", { "timeout", "wait", "conflict-exit-code", "command", "start", "length" } },
-	{ "work", "wEj", { "timeout", "wait", "conflict-exit-code", "jobs" } },
-	{ "wait", "wE", { "timeout", "wait", "conflict-exit-code" } },
-};
 
 struct cmdline {
 	char *bytes;
@@ -99,63 +87,61 @@ bool is_ksync_name(const char *name)
 	return !strcmp(name, "ksync") || !strcmp(name, "flock");
 }
 
-/* If *words call a wrapper, returns it and moves them on to its arguments. */
-static const struct wrapper *enter_wrapper(char ***words)
+/* If *words call a subcommand that runs a job, returns it and moves them on to its name. */
+static const struct syntax *enter_wrapper(char ***words)
 {
+	static const struct syntax *const wrappers[] = {
+		&run_syntax, &flock_syntax, &work_syntax, &wait_syntax
+	};
 	char **at = *words;
-	const char *name;
 
 	if (!*at || !is_ksync_name(basename(*at)))
 		return NULL;
-	name = strcmp(basename(*at), "ksync") ? "flock" : *++at;
+	if (!strcmp(basename(*at), "ksync"))
+		at++;
 	for_each(wrapper, wrappers, ARRAY_SIZE(wrappers)) {
-		if (name && !strcmp(name, wrapper->name)) {
-			*words = at + 1;
-			return wrapper;
+		if (*at && !strcmp(basename(*at), (*wrapper)->name)) {
+			*words = at;
+			return *wrapper;
 		}
 	}
 	return NULL;
 }
 
-/* Moves *words past one word of options and any value. Returns the value if it is a script. */
-static const char *skip_option(const struct wrapper *wrapper, char ***words)
+/* Moves *words from the subcommand's name to its operands. Returns the value of any -c. */
+static const char *skip_options(const struct syntax *syntax, char ***words)
 {
-	const char *option = *(*words)++, *value = NULL;
-	bool takes_value = false, is_script = false;
+	const char *letters = syntax->letters, *script = NULL;
+	const struct option *options = syntax->options;
+	int own_optind = optind, count = 0, option;
+	struct option room[MAX_OPTIONS];
 
-	if (option[1] == '-') {
-		size_t length = strcspn(option + 2, "=");
-
-		/* It can be abbreviated. But flock's --s stands for --shared, and not for --start. */
-		for (const char *const *word = wrapper->words; *word; word++)
-			takes_value |= !strncmp(*word, option + 2, length) && strcmp(option, "--s") != 0;
-		is_script = takes_value && !strncmp("command", option + 2, length);
-		value = option[2 + length] ? option + 3 + length : NULL;
-	} else {
-		const char *letter = strpbrk(option, wrapper->letters);
-
-		takes_value = letter;
-		is_script = letter && *letter == 'c';
-		value = letter && letter[1] ? letter + 1 : NULL;
+	if (syntax->takes_waiting_options) {
+		letters = text("%s" WAITING_LETTERS, letters);
+		options = both_options(room, options, waiting_options);
 	}
-	if (takes_value && !value && **words)
-		value = *(*words)++;
-	return is_script ? value : NULL;
+	while ((*words)[count])
+		count++;
+	optind = 0;
+	opterr = 0;
+	while ((option = getopt_long(count, *words, letters, options, NULL)) != -1)
+		if (option == 'c')
+			script = optarg;
+	*words += optind;
+	/* The caller may be partway through its own operands. */
+	optind = own_optind;
+	opterr = 1;
+	return script;
 }
 
-/* Moves *words on to the next operand. Returns the script of a -c on the way, or NULL. */
-static const char *skip_options(const struct wrapper *wrapper, char ***words)
+/* Moves *words past the object's name and any "--". Returns the script of a -c there, or NULL. */
+static const char *skip_name(char ***words)
 {
-	const char *script = NULL;
+	const char *next = **words ? *++*words : NULL;
 
-	while (!script && **words && (**words)[0] == '-' && (**words)[1]) {
-		if (!strcmp(**words, "--")) {
-			++*words;
-			break;
-		}
-		script = skip_option(wrapper, words);
-	}
-	return script;
+	if (next && !strcmp(next, "--"))
+		++*words;
+	return next && (!strcmp(next, "-c") || !strcmp(next, "--command")) ? (*words)[1] : NULL;
 }
 
 static const char *script_name(const char *script)
@@ -172,7 +158,8 @@ static const char *program_name(char *const *words)
 	for_each(shell, shells, ARRAY_SIZE(shells))
 		if (!strcmp(program, *shell) && words[1] && !strcmp(words[1], "-c") && words[2])
 			return script_name(words[2]);
-	return printable(program);
+	/* "ksync:ksync" would say nothing, so that goes by its subcommand. */
+	return printable(!strcmp(program, "ksync") && words[1] ? words[1] : program);
 }
 
 static const char *parent_name(pid_t pid)
@@ -185,26 +172,24 @@ static const char *parent_name(pid_t pid)
 
 static const char *find_job(pid_t pid, char **words)
 {
-	const struct wrapper *wrapper = enter_wrapper(&words);
+	const struct syntax *wrapper = enter_wrapper(&words);
 
 	while (wrapper) {
 		const char *script = skip_options(wrapper, &words);
 
-		if (!script && *words) {
-			words++;
-			script = skip_options(wrapper, &words);
-		}
+		if (!script)
+			script = skip_name(&words);
 		if (script)
 			return script_name(script);
 		/* "ksync flock 9" locks a descriptor of the script that called it. */
 		if (!*words)
-			return strcmp(wrapper->name, "flock") ? "" : parent_name(pid);
+			return wrapper == &flock_syntax ? parent_name(pid) : "";
 		/* The count of "ksync wait". */
-		if (!strcmp(wrapper->name, "wait") && **words >= '0' && **words <= '9')
+		if (wrapper == &wait_syntax && **words >= '0' && **words <= '9')
 			return "";
 		wrapper = enter_wrapper(&words);
 		if (!wrapper)
-			return is_ksync_name(basename(*words)) ? "" : program_name(words);
+			return program_name(words);
 	}
 	return "";
 }

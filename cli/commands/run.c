@@ -32,25 +32,6 @@ struct request {
 	bool verbose;
 };
 
-enum { OPT_PERMITS = FIRST_LONG_OPTION, OPT_TAKE, OPT_CLAIM, OPT_MODE, OPT_NO_DETECT, OPT_VERBOSE };
-
-/* Those that take a value are also listed in base/cmdline.c. */
-static const struct option options[] = {
-	{ "shared", no_argument, NULL, 's' },
-	{ "exclusive", no_argument, NULL, 'x' },
-	{ "unlock", no_argument, NULL, 'u' },
-	{ "close", no_argument, NULL, 'o' },
-	{ "no-fork", no_argument, NULL, 'F' },
-	{ "command", required_argument, NULL, 'c' },
-	{ "verbose", no_argument, NULL, OPT_VERBOSE },
-	{ "permits", required_argument, NULL, OPT_PERMITS },
-	{ "take", required_argument, NULL, OPT_TAKE },
-	{ "claim", required_argument, NULL, OPT_CLAIM },
-	{ "mode", required_argument, NULL, OPT_MODE },
-	{ "no-detect", no_argument, NULL, OPT_NO_DETECT },
-	{ 0 }
-};
-
 /* What follows the name: COMMAND..., -- COMMAND... or -c SCRIPT. */
 static char **parse_command(char **words, const char *name)
 {
@@ -74,7 +55,7 @@ static void parse_request(struct request *request, int argc, char **argv)
 {
 	int option;
 
-	while ((option = next_waiting_option(argc, argv, "+sxeuoFc:", options,
+	while ((option = next_waiting_option(argc, argv, run_syntax.letters, run_syntax.options,
 					     &request->wait)) != -1) {
 		switch (option) {
 		case 's':
@@ -93,25 +74,25 @@ static void parse_request(struct request *request, int argc, char **argv)
 		case 'c':
 			request->command = shell_command(optarg);
 			break;
-		case OPT_VERBOSE:
+		case RUN_VERBOSE:
 			request->verbose = true;
 			break;
-		case OPT_PERMITS:
+		case RUN_PERMITS:
 			request->permits = parse_amount("--permits", optarg, 1, KSYNC_VALUE_MAX);
 			break;
-		case OPT_TAKE:
+		case RUN_TAKE:
 			if (strchr(optarg, '='))
 				parse_kinds(optarg, 0, &request->take);
 			else
 				request->count = parse_amount("--take", optarg, 1, KSYNC_VALUE_MAX);
 			break;
-		case OPT_CLAIM:
+		case RUN_CLAIM:
 			parse_kinds(optarg, 0, &request->claim);
 			break;
-		case OPT_MODE:
+		case RUN_MODE:
 			request->mode = parse_mode(optarg);
 			break;
-		case OPT_NO_DETECT:
+		case RUN_NO_DETECT:
 			request->flags |= KSYNC_NO_DETECT;
 			break;
 		}

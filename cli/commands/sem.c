@@ -45,7 +45,7 @@ static int wait_main(int argc, char **argv)
 	struct ksync *barrier;
 	int result;
 
-	next_waiting_option(argc, argv, "", NULL, &wait);
+	next_waiting_option(argc, argv, wait_syntax.letters, wait_syntax.options, &wait);
 	barrier = open_if_barrier(argv[optind]);
 	if (barrier)
 		return wait_at_barrier(barrier, argv[optind], &wait, argv + optind + 1);

@@ -230,19 +230,13 @@ static void take_step(struct worker *worker)
 
 static void parse_worker(struct worker *worker, int argc, char **argv)
 {
-	enum { OPT_DECLARE = FIRST_LONG_OPTION, OPT_STDIN };
-	static const struct option options[] = {
-		{ "declare", no_argument, NULL, OPT_DECLARE },
-		{ "jobs", required_argument, NULL, 'j' },
-		{ "stdin", no_argument, NULL, OPT_STDIN },
-		{ 0 }
-	};
 	int option;
 
-	while ((option = next_waiting_option(argc, argv, "+j:", options, &worker->wait)) != -1) {
+	while ((option = next_waiting_option(argc, argv, work_syntax.letters, work_syntax.options,
+					     &worker->wait)) != -1) {
 		if (option == 'j')
 			worker->max_jobs = parse_integer("--jobs", optarg, 1, JOBS_MAX);
-		else if (option == OPT_DECLARE)
+		else if (option == WORK_DECLARE)
 			worker->declare = true;
 		else
 			worker->use_stdin = true;

@@ -16,30 +16,6 @@
 /* Longer time-outs are cut to this, so that a deadline fits in 63 bits of nanoseconds. */
 #define CENTURY_SECONDS (100.0L * 365 * 24 * 60 * 60)
 
-enum { OPT_VERBOSE = FIRST_LONG_OPTION, OPT_FCNTL, OPT_START, OPT_LENGTH };
-
-static const struct option options[] = {
-	{ "shared", no_argument, NULL, 's' },
-	/* Short for --shared in versions that have no --start. */
-	{ "s", no_argument, NULL, 's' },
-	{ "exclusive", no_argument, NULL, 'x' },
-	{ "unlock", no_argument, NULL, 'u' },
-	{ "nonblocking", no_argument, NULL, 'n' },
-	{ "nb", no_argument, NULL, 'n' },
-	{ "timeout", required_argument, NULL, 'w' },
-	{ "wait", required_argument, NULL, 'w' },
-	{ "conflict-exit-code", required_argument, NULL, 'E' },
-	{ "close", no_argument, NULL, 'o' },
-	{ "no-fork", no_argument, NULL, 'F' },
-	{ "verbose", no_argument, NULL, OPT_VERBOSE },
-	{ "fcntl", no_argument, NULL, OPT_FCNTL },
-	{ "start", required_argument, NULL, OPT_START },
-	{ "length", required_argument, NULL, OPT_LENGTH },
-	{ "help", no_argument, NULL, 'h' },
-	{ "version", no_argument, NULL, 'V' },
-	{ 0 }
-};
-
 /* Exits unless a conversion took all of word and left errno at 0. */
 static void check_number(const char *complaint, const char *word, const char *end)
 {
@@ -107,18 +83,18 @@ static void set_option(struct flock_request *request, int option)
 	case 'F':
 		request->no_fork = true;
 		break;
-	case OPT_VERBOSE:
+	case FLOCK_VERBOSE:
 		request->verbose = true;
 		break;
-	case OPT_START:
+	case FLOCK_START:
 		request->start = (off_t)parse_amount("--start", optarg, 0, INT64_MAX);
 		request->use_fcntl = true;
 		break;
-	case OPT_LENGTH:
+	case FLOCK_LENGTH:
 		request->length = (off_t)parse_amount("--length", optarg, 0, INT64_MAX);
 		request->use_fcntl = true;
 		break;
-	case OPT_FCNTL:
+	case FLOCK_FCNTL:
 		request->use_fcntl = true;
 		break;
 	default:
@@ -150,7 +126,7 @@ int parse_flock_request(struct flock_request *request, int argc, char **argv)
 	*request = (struct flock_request) { .mode = LOCK_EX, .conflict_status = EXIT_GAVE_UP };
 	if (argc < 2)
 		usage_error("not enough arguments");
-	while ((option = getopt_long(argc, argv, "+sexunw:E:oFhV?", options, NULL)) != -1) {
+	while ((option = getopt_long(argc, argv, flock_syntax.letters, flock_syntax.options, NULL)) != -1) {
 		if (option == 'h' || option == 'V')
 			return option;
 		has_timeout |= option == 'w';

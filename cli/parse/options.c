@@ -33,19 +33,6 @@ void usage_error(const char *format, ...)
 	point_to_help();
 }
 
-const struct option *both_options(struct option room[MAX_OPTIONS], const struct option *first,
-				  const struct option *second)
-{
-	size_t count = 0;
-
-	while (first && first->name && count < MAX_OPTIONS - 1)
-		room[count++] = *first++;
-	while (second->name && count < MAX_OPTIONS - 1)
-		room[count++] = *second++;
-	room[count] = (struct option) { 0 };
-	return room;
-}
-
 int next_option(int argc, char **argv, const char *letters, const struct option *options)
 {
 	static const struct option help[] = { { "help", no_argument, NULL, 'h' }, { 0 } };

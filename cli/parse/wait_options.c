@@ -23,20 +23,11 @@ static void set_wait_option(struct wait_options *wait, int option)
 int next_waiting_option(int argc, char **argv, const char *letters, const struct option *options,
 			struct wait_options *wait)
 {
-	static const struct option own[] = {
-		{ "nonblock", no_argument, NULL, 'n' },
-		{ "nonblocking", no_argument, NULL, 'n' },
-		{ "nb", no_argument, NULL, 'n' },
-		{ "timeout", required_argument, NULL, 'w' },
-		{ "wait", required_argument, NULL, 'w' },
-		{ "conflict-exit-code", required_argument, NULL, 'E' },
-		{ 0 }
-	};
 	struct option room[MAX_OPTIONS];
 
 	for (;;) {
-		int option = next_option(argc, argv, text("%snw:E:", letters),
-					 both_options(room, options, own));
+		int option = next_option(argc, argv, text("%s" WAITING_LETTERS, letters),
+					 both_options(room, options, waiting_options));
 
 		if (option != 'n' && option != 'w' && option != 'E')
 			return option;
