@@ -29,6 +29,7 @@ struct consumer {
 	struct wait_options wait;
 	enum { END_LINES, END_AS_COPY, END_WITH_NUL, END_RAW } ending;
 	enum { LAST_OTHER, LAST_WHOLE_LINE, LAST_OPEN_LINE } last;
+	bool is_binary;		/* a NUL was among the whole lines just printed */
 	int pipe_size;		/* before it was narrowed; 0 if it was not */
 };
 
@@ -85,11 +86,17 @@ static bool output_is_copy(int flags)
 	return !(flags & O_APPEND) && !fstat(STDOUT_FILENO, &status) && S_ISREG(status.st_mode);
 }
 
-/* Of a message with no final newline. A text whose lines end with CR alone is one message. */
-static bool may_end_text(const struct consumer *consumer, const char *message, size_t length)
+/* Whether a message with no final newline is taken for the end of a file, and not for a job. */
+static bool may_end_file(const struct consumer *consumer, const char *message, size_t length)
 {
-	return consumer->ending == END_AS_COPY && length &&
-	       (consumer->last == LAST_WHOLE_LINE || memchr(message, '\r', length));
+	if (!length)
+		return false;
+	/* Nobody reads an archive by lines, and a byte more would damage it in a pipe too. */
+	if (consumer->last == LAST_WHOLE_LINE)
+		return consumer->ending == END_AS_COPY ||
+		       ((consumer->is_binary || memchr(message, '\0', length)) && !isatty(STDOUT_FILENO));
+	/* A text whose lines end with CR alone is one message. */
+	return consumer->ending == END_AS_COPY && memchr(message, '\r', length);
 }
 
 /* Puts separators into the spare bytes around the message, so that it takes one write. */
@@ -103,8 +110,10 @@ static bool print_message(struct consumer *consumer, char *message, size_t lengt
 		if (consumer->last == LAST_OPEN_LINE)
 			*--start = '\n';
 		if (length && end[-1] == '\n') {
+			consumer->is_binary = memchr(message, '\0', length) ||
+					      (consumer->is_binary && consumer->last == LAST_WHOLE_LINE);
 			consumer->last = LAST_WHOLE_LINE;
-		} else if (may_end_text(consumer, message, length)) {
+		} else if (may_end_file(consumer, message, length)) {
 			/* It gets its newline only if another message comes. */
 			consumer->last = LAST_OPEN_LINE;
 		} else {
@@ -239,8 +248,8 @@ const struct command get_command = {
 	"Prints one message as a line. Exits with 2 if the buffer is empty and is shut\n"
 	"down or its declared producers have left, and with 3 if one of those was killed.\n"
 	"A message that cannot be written goes back to the buffer.\n\n"
-	"Every line ends with a newline. Only '--all >FILE' and '--count N >FILE' leave a\n"
-	"text's last line as it was put. --raw copies any bytes exactly, to a pipe too.\n\n"
+	"Every line of text ends with a newline. Only '--all >FILE' and '--count N >FILE'\n"
+	"leave the last as it was put. --raw copies any bytes exactly, to a pipe too.\n\n"
 	"  -a, --all            print every message, until that end\n"
 	"      --count N        print N messages\n"
 	"  -0, --null           end each message with a NUL\n"

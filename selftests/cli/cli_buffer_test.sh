@@ -30,6 +30,17 @@ test_a_file_gains_no_newline() {
 	refused 65 'line 1 *a CR alone ends no line' ksync put "${N}q" <<<$'a\rlonger\rtext\r'
 }
 
+test_binary_data_gains_no_newline_in_a_pipe() {
+	ok ksync create buffer "${N}q"
+	printf '\0\nmiddle\nend' >original
+	ok ksync put --declare "${N}q" <original
+	ksync get --all "${N}q" | cmp original - || fail "the copy differs"
+	# The jobs that follow it are lines again.
+	ok ksync put "${N}q" <original
+	ok ksync put --declare "${N}q" $'a\n' b
+	same "$(ksync get --all "${N}q" | tr '\0\n' '0/')" 0/middle/end/a/b/
+}
+
 test_a_reader_of_lines_sees_the_last_job() {
 	ok ksync create buffer "${N}q"
 	ok ksync put "${N}q" $'1\n' 2 $'3\n' 4
