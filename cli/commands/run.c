@@ -105,31 +105,41 @@ static void parse_request(struct request *request, int argc, char **argv)
 	request->flags |= KSYNC_PROCESS | request->wait.flags;
 }
 
-/* Neither a group nor the others may open it. */
+static bool is_open_to_all(uint32_t mode)
+{
+	return (mode & 0006) == 0006;
+}
+
 static bool is_private(uint32_t mode)
 {
-	return (mode & 0060) != 0060 && (mode & 0006) != 0006;
+	return (mode & 0060) != 0060 && !is_open_to_all(mode);
 }
 
 /*
  * Root can open anything, and so would queue behind whoever chose the same name for a lock
- * of their own. A --mode says whether the caller means to share; else the object's does.
+ * of their own. A run that cannot create has only asked to open, which root may, so that
+ * gets a warning.
  */
-static void refuse_strangers_object(struct ksync *obj, const struct request *request)
+static void check_owner(struct ksync *obj, const struct request *request, bool can_create)
 {
+	bool wants_private = request->mode && is_private(request->mode);
 	struct ksync_info info;
 	int result;
 
-	if (!is_private(request->mode ? request->mode : ksync_get_attr(obj)->mode))
+	if (!wants_private && (!is_private(ksync_get_attr(obj)->mode) || is_open_to_all(request->mode)))
 		return;
 	result = ksync_query(obj, 0, &info, NULL);
 	if (result < 0)
 		fail(result, "open", request->name);
-	if (info.uid != geteuid())
+	if (info.uid == geteuid())
+		return;
+	if (can_create || wants_private)
 		errx(EX_NOINPUT,
 		     "cannot open %s: it belongs to the user %s, and %s; use another name, or --mode 666 to join that user",
 		     quoted(request->name), user_name(info.uid),
-		     request->mode ? "--mode asks for a private one" : "is private");
+		     wants_private ? "--mode asks for a private one" : "is private");
+	warnx("warning: %s belongs to the user %s, and is private; --mode 666 says that you mean to join that user",
+	      quoted(request->name), user_name(info.uid));
 }
 
 static struct ksync *open_or_create(const struct request *request)
@@ -151,8 +161,8 @@ static struct ksync *open_or_create(const struct request *request)
 	 */
 	do {
 		error = ksync_open(&obj, request->name, 0, NULL);
-		if (!error && can_create)
-			refuse_strangers_object(obj, request);
+		if (!error)
+			check_owner(obj, request, can_create);
 		if (error == -ENOENT && can_create)
 			error = ksync_open(&obj, request->name, O_CREAT | O_EXCL, &attr);
 	} while (error == -EEXIST);
@@ -430,8 +440,9 @@ const struct command run_command = {
 	"                       take these from a pool\n"
 	"      --claim KIND=AMOUNT,...\n"
 	"                       the most that this and nested runs take from the pool\n"
-	"      --mode OCTAL     the mode if NAME is made now; default 600. With a\n"
-	"                       private mode, another user's NAME is refused\n"
+	"      --mode OCTAL     the mode if NAME is made now; default 600. Root needs\n"
+	"                       666 to join another user's private NAME. A private\n"
+	"                       mode refuses any NAME of another user\n"
 	"      --no-detect      wait even if that closes a deadlock\n"
 	"      --verbose        say how long the wait took, or why it failed\n"
 	"  -c, --command SCRIPT run SCRIPT with $SHELL\n\n"

@@ -165,9 +165,13 @@ test_root_keeps_off_a_private_lock() {
 	ok as_nobody ksync create mutex "${N}private"
 	ok as_nobody ksync create mutex "${N}shared" --mode 660
 	refused 66 'belongs to the user nobody, and is private' ksync run "${N}private" true
+	refused 66 'and is private' ksync run --mode 660 "${N}private" true
 	ok ksync run --mode 666 "${N}private" true
 	ok ksync run "${N}shared" true
 	refused 66 'asks for a private one' ksync run --mode 600 "${N}shared" true
+	ok as_nobody ksync create pool "${N}pool" gpu=1
+	refused 0 'warning: * belongs to the user nobody' ksync run --take gpu=1 "${N}pool" true
+	refused 66 'asks for a private one' ksync run --mode 600 --take gpu=1 "${N}pool" true
 }
 
 test_create_and_rm() {
