@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/arguments.h"
 #include "base/cmdline.h"
 #include "base/proc.h"
 #include "base/syntax.h"
@@ -24,17 +25,10 @@ struct cmdline {
 
 static struct cmdline read_cmdline(pid_t pid)
 {
-	FILE *file = pid && proc_is_usable() ? fopen(text("/proc/%d/cmdline", pid), "re") : NULL;
-	struct cmdline cmdline = { 0 };
-	size_t size = 0, room = 0;
-	char *word = NULL;
+	struct cmdline cmdline;
+	size_t size;
 
-	while (file && getdelim(&word, &room, '\0', file) > 0)
-		if (argz_add(&cmdline.bytes, &size, word))
-			allocated(NULL);
-	if (file)
-		fclose(file);
-	free(word);
+	cmdline.bytes = read_arguments(pid, &size);
 	cmdline.words = allocated(calloc(argz_count(cmdline.bytes, size) + 1, sizeof(char *)));
 	argz_extract(cmdline.bytes, size, cmdline.words);
 	return cmdline;

@@ -193,9 +193,26 @@ static const char *shortened_before(const char *string, const char *tail, size_t
 				      width - text_width(tail)), tail);
 }
 
+/* Leaves out whole words, as half of a number would be a wrong one. The last goes last. */
 static const char *shortened_state(const char *state, size_t width)
 {
-	return shortened_before(state, strstr(state, "," DEADLOCK_MARK), width);
+	const char *mark = strstr(state, "," DEADLOCK_MARK), *last = NULL;
+
+	if (text_width(state) <= width)
+		return state;
+	for (const char *end = state + strlen(state) - 1; end > state; end--) {
+		const char *cut;
+
+		if (*end != ' ' && *end != ',')
+			continue;
+		last = last ? last : end;
+		cut = text("%.*s...%s", (int)(end - state), state, last);
+		if (text_width(cut) <= width)
+			return cut;
+	}
+	if (mark)
+		return shortened_before(state, mark, width);
+	return shortened(text("%.*s...", (int)strcspn(state, " ,"), state), width);
 }
 
 /* Keeps the pid and the count of the others. What stands before a job's name goes first. */

@@ -75,6 +75,7 @@ test_a_waiter_is_named_after_its_job() {
 	queue_as ksync:cat ksync run "${N}a" ksync run --permits 1 "${N}b" cat
 	queue_as "ksync:'cd /srv && make inst...'" ksync run "${N}a" -c 'cd /srv && make install'
 	queue_as "ksync:'a\\x1b'" ksync run --command=$'a\e\nb' "${N}a"
+	queue_as ksync:get ksync run --mode 600 "${N}a" ksync get "${N}q"
 	queue_as "ksync:'date'" ksync run "${N}a" sh -c date
 	ok ksync show --json "${N}a"
 	title='"\(.command):\(.job)[\(.pid)]"'
@@ -107,6 +108,22 @@ test_other_commands_name_their_jobs_too() {
 1/3 arrived *ksync:make
 0 free * ksync
 "
+}
+
+# A FIFO that nobody writes to stands in for the command line of a hung process.
+test_a_hung_process_does_not_hang_the_views() {
+	local hung
+
+	hold "${N}a"
+	ksync run "${N}a" true &
+	hung=$!
+	await_waiters "${N}a" 1
+	ksync run "${N}a" date &
+	await_waiters "${N}a" 2
+	mkfifo silent
+	ok timeout "$WAIT_LIMIT_SECONDS" unshare --mount sh -c \
+		'mount --bind silent "/proc/$1/cmdline" && exec ksync ls -n -o queue "$2"' sh "$hung" "${N}a"
+	same "$out" "ksync[$hung],ksync:date[$!]"$'\n'
 }
 
 # In a pid namespace of its own, where it can choose the next pid.
@@ -212,15 +229,19 @@ test_top_fits_the_screen() {
 		ksync run "$name" true &
 	done
 	await_waiters "$name" 4
+	ok ksync create buffer "${N}q" --capacity 102400 --msg-size 1
+	ok ksync create pool "${N}p" gpu=4 mem=64G
 	ok tmux -S tmux -f /dev/null new-session -d -x 80 -y 24 ksync top -d 1h "$N*"
 	eventually screen_has 'waiter 4'
 	tmux -S tmux capture-pane -p >screen
-	like "$(grep "^$N.*\.\.\..*ation " screen)" "* held,DEADLOCK ksync:true?$first?*"
+	like "$(grep "^$N.*\.\.\..*ation " screen)" "* held,DEADLOCK+( )ksync:true?$first?*"
+	like "$(<screen)" '* 0/102400... *'
+	like "$(<screen)" '* gpu=4/4... free *'
 	like "$(grep ^rwlock screen)" '*ation": held,DEADLOCK'
-	ok tmux -S tmux resize-window -x 130 -y 12
+	ok tmux -S tmux resize-window -x 130 -y 14
 	eventually screen_has '+2 waiters'
 	tmux -S tmux capture-pane -p >screen
-	like "$(grep "^$name " screen)" "* held,DEADLOCK ksync:true?$first?*"
+	like "$(grep "^$name " screen)" "* held,DEADLOCK+( )ksync:true?$first?*"
 	like "$(grep ^holder screen)" "* $first *"
 }
 
