@@ -48,6 +48,9 @@ _ksync_value() {
 	wrap:--on-death) _ksync_words warn abort ;;
 	*:--group) _ksync_offer < <(compgen -g) ;;
 	ls:-t | ls:--type) _ksync_words "${types[@]}" ;;
+	ls:--format) _ksync_words table json names prometheus ;;
+	trace:-f | trace:--format) _ksync_words json text svg ;;
+	trace:--scale) _ksync_words auto order time ;;
 	ls:-s | top:-s | *:--sort)
 		_ksync_words id type owner name waiters stuck acquired contended waited longest
 		;;
