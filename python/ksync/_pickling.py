@@ -21,8 +21,9 @@ _MOST_PRIMERS = 64
 _REGISTRIES: list[dict[type, object]] = [getattr(ForkingPickler, "_extra_reducers"),
                                          getattr(copyreg, "dispatch_table")]
 
-# The start of a pickle, which only puts a class in the unpickler's memo; and the pickler's memo.
-_Primer = tuple[bytes, Any]
+# The start of a pickle, which only puts a class in the unpickler's memo; the pickler's memo; and
+# the module and the name by which that start refers to the class.
+_Primer = tuple[bytes, Any, str, str]
 
 
 def _make_primer(cls: type) -> _Primer | None:
@@ -39,7 +40,8 @@ def _make_primer(cls: type) -> _Primer | None:
     except (pickle.PicklingError, AttributeError):
         # The item's own pickling will say so.
         return None
-    return stream.getvalue().removesuffix(pickle.STOP) + pickle.POP, getattr(pickler, "memo")
+    return (stream.getvalue().removesuffix(pickle.STOP) + pickle.POP, getattr(pickler, "memo"),
+            cls.__module__, cls.__qualname__)
 
 
 class _Primers(dict[type, _Primer | None]):
@@ -74,10 +76,12 @@ def encode(item: object) -> bytes:
 
     cls, pickler, chunks = type(item), encoder.pickler, encoder.chunks
     primer = encoder.primers[cls]
-    # The name may have come to mean another class, which pickle refuses.
-    if primer and getattr(sys.modules.get(cls.__module__), cls.__qualname__, None) is cls:
-        start, pickler.memo = primer
-        chunks.append(start)
+    if primer:
+        start, memo, module, name = primer
+        # The name may have come to mean another class.
+        if getattr(sys.modules.get(module), name, None) is cls:
+            pickler.memo = memo
+            chunks.append(start)
     pickler.dump(item)
     data = b"".join(chunks)
     if len(data) <= _LARGEST_BEFORE_REUSE:

@@ -302,3 +302,13 @@ def test_instances_of_a_class_that_has_been_pickled_before():
     ForkingPickler.register(Node, lambda node: (str, ("reduced",)))
     queue.put(old)
     same([type(item) for item in drain(queue)], [Node, Node, str])
+
+
+def test_an_instance_of_a_renamed_class_keeps_its_class():
+    queue, old = FORK.Queue(), Node
+    queue.put(old())
+    old.__name__ = old.__qualname__ = "OldNode"
+    globals().update(OldNode=old, Node=type("Node", (), {}))
+    queue.get_nowait()
+    queue.put(old())
+    same(type(queue.get_nowait()), old)
