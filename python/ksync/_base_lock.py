@@ -99,6 +99,10 @@ class BaseLock(ThreadLock, Shared):
         task = task or current_task()
         if self._reenter(task):
             return True
+        # A plain acquire() does not record its task. To wait could be to wait for oneself, and
+        # to enter could be to join another task inside.
+        if self._recursive and self._recursion_count():
+            raise DeadlockError
         claim = Claim(self._handle, task, self._for_reading, for_block)
         try:
             self._queued.add(claim)
@@ -161,7 +165,7 @@ class BaseLock(ThreadLock, Shared):
             self.__exit__()
 
     def _release_for_task(self, ends_block: bool) -> bool:
-        """Called first by release(), if any claim was granted. False if the caller has none."""
+        """Called by release(), if any claim was granted. False if the caller has none."""
         claim = self._claim_of(current_task())
         if claim is None or (self._recursion_count() and claim.is_revoked()):
             return False

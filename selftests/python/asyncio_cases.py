@@ -53,11 +53,17 @@ async def test_tasks_take_a_killed_holders_lock_in_turn():
 
 @in_loop
 async def test_a_cancelled_acquire_takes_nothing_even_once_granted():
+    async def take(lock):
+        await lock.acquire_async()
+
     for lock in FORK.Lock(), FORK.RLock(), FORK.Semaphore(), FORK.Semaphore(owned=False):
         before = descriptors()
-        lock.acquire()
-        queued = await suspended(lock.acquire_async())
-        granted = await suspended(lock.acquire_async())
+        if isinstance(lock, ksync.RLock):
+            await take(lock)
+        else:
+            lock.acquire()
+        queued = await suspended(take(lock))
+        granted = await suspended(take(lock))
         await cancel(queued)
         lock.release()
         assert lock.locked()
@@ -114,6 +120,18 @@ async def test_a_task_enters_its_rlock_again_from_plain_code():
         with lock, cond:
             cond.notify()
         lock.release()
+        assert lock.locked()
+    assert not lock.locked()
+
+
+@in_loop
+async def test_a_task_does_not_await_the_rlock_of_its_thread():
+    lock = FORK.RLock()
+    with lock:
+        for entering in lock.acquire_async, lock.__aenter__:
+            with raises(ksync.DeadlockError, "itself"):
+                entering().send(None)
+    async with lock:
         assert lock.locked()
     assert not lock.locked()
 
