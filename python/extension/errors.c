@@ -65,6 +65,40 @@ bool is_interrupted(void)
 	return interrupted;
 }
 
+/*
+ * For a step that must finish: if a handler has ended it, moves the exception to @deferred, and
+ * returns true for another try. An exception that was there becomes the new one's context.
+ */
+bool defer_interruption(int err, PyObject **deferred)
+{
+	PyObject *type, *value, *traceback;
+
+	if (err != -EINTR || !PyErr_Occurred())
+		return false;
+	PyErr_Fetch(&type, &value, &traceback);
+	PyErr_NormalizeException(&type, &value, &traceback);
+	if (traceback)
+		PyException_SetTraceback(value, traceback);
+	if (*deferred && *deferred != value)
+		PyException_SetContext(value, *deferred);
+	else
+		Py_XDECREF(*deferred);
+	*deferred = value;
+	Py_XDECREF(type);
+	Py_XDECREF(traceback);
+	return true;
+}
+
+/* Owns @deferred. Raises it and returns -EINTR; or, if it is NULL, returns @err. */
+int raise_deferred(int err, PyObject *deferred)
+{
+	if (!deferred)
+		return err;
+	PyErr_Restore(Py_NewRef((PyObject *)Py_TYPE(deferred)), deferred,
+		      PyException_GetTraceback(deferred));
+	return -EINTR;
+}
+
 PyObject *none_unless_error(int ret)
 {
 	return ret < 0 ? raise_error(ret) : Py_NewRef(Py_None);

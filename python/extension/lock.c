@@ -154,6 +154,42 @@ static PyObject *lock_acquire(PyObject *self, PyObject *const *args, Py_ssize_t 
 	return parse_acquire(args, nr_positional, names, &patience) ? acquire(self, &patience) : NULL;
 }
 
+static int release_for_thread(struct lock *lock)
+{
+	if (lock->holds->owner == this_thread()) {
+		if (--lock->holds->depth)
+			return 0;
+		lock->holds->owner = 0;
+	}
+	return ksync_unlock(lock->obj);
+}
+
+/* -EPERM: the running task has no claim. -EINTR: an exception is set. */
+static int release_for_task(struct lock *lock, bool ends_block)
+{
+	PyObject *released = PyObject_CallMethod(&lock->base, "_release_for_task", "i", ends_block);
+	int err = !released ? -EINTR : released == Py_True ? 0 : -EPERM;
+
+	Py_XDECREF(released);
+	return err;
+}
+
+/*
+ * A "with" block has the thread's hold, unless it has entered a task's RLock again. That hold
+ * goes before any Python code runs, in which a pending signal's handler could raise.
+ */
+static int release_beside_tasks(struct lock *lock, bool ends_block)
+{
+	int err;
+
+	if (ends_block && (!lock->recursive || lock->holds->owner == this_thread())) {
+		err = release_for_thread(lock);
+		return err == -EPERM ? release_for_task(lock, ends_block) : err;
+	}
+	err = release_for_task(lock, ends_block);
+	return err == -EPERM ? release_for_thread(lock) : err;
+}
+
 static PyObject *release(PyObject *self, bool ends_block)
 {
 	struct lock *lock = as_lock(self);
@@ -161,21 +197,8 @@ static PyObject *release(PyObject *self, bool ends_block)
 
 	if (!lock)
 		return NULL;
-	if (Py_SIZE(lock->holds->held)) {
-		PyObject *released = PyObject_CallMethod(self, "_release_for_task", "i", ends_block);
-
-		if (!released)
-			return NULL;
-		Py_DECREF(released);
-		if (released == Py_True)
-			return Py_NewRef(Py_None);
-	}
-	if (lock->holds->owner == this_thread()) {
-		if (--lock->holds->depth)
-			return Py_NewRef(Py_None);
-		lock->holds->owner = 0;
-	}
-	err = ksync_unlock(lock->obj);
+	err = Py_SIZE(lock->holds->held) ? release_beside_tasks(lock, ends_block) :
+					   release_for_thread(lock);
 	if (err == -EPERM || err == -ECANCELED)
 		return PyObject_CallMethod(self, "_release_unheld", "ii", err == -ECANCELED, ends_block);
 	return err ? raise_error(err) : Py_NewRef(Py_None);

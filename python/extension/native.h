@@ -48,6 +48,8 @@ void forget_thread_serial(void);
 /* errors.c */
 PyObject *raise_error(int err);
 bool is_interrupted(void);
+bool defer_interruption(int err, PyObject **deferred);
+int raise_deferred(int err, PyObject *deferred);
 PyObject *none_unless_error(int ret);
 PyObject *whether_in_time(int ret);
 

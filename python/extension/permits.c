@@ -256,15 +256,19 @@ int permits_collect(struct permits *permits, PyObject *ticket)
 /* Ends a wait whose grant, if it has one, has not been collected. */
 int permits_withdraw(struct permits *permits, PyObject *ticket)
 {
-	int err = enter(permits, &wait_forever);
+	PyObject *deferred = NULL;
+	int err;
 
+	do {
+		err = enter(permits, &wait_forever);
+	} while (defer_interruption(err, &deferred));
 	if (!err && permits->is_plain && ticket_is_for(ticket, permits->owned) &&
 	    !permits_collect(permits, ticket))
 		ksync_sem_post(permits->plain, 1);
 	close_ticket(ticket);
 	if (!err)
 		leave(permits);
-	return err;
+	return raise_deferred(err, deferred);
 }
 
 /* Sets @ticket to NULL if a handler has taken it over. */
@@ -278,8 +282,9 @@ static int run_handlers(struct permits *permits, PyObject **ticket)
 	raised = PyErr_CheckSignals();
 	*ticket = interrupted.ticket;
 	interrupted = outer;
+	/* If the handler has forked and this is the child, the ticket is closed. */
 	if (!raised)
-		return *ticket ? 0 : -ERESTART;
+		return *ticket && ticket_fd(*ticket) >= 0 ? 0 : -ERESTART;
 
 	PyErr_Fetch(&type, &value, &traceback);
 	if (*ticket)
@@ -316,7 +321,8 @@ int permits_take(struct permits *permits, const struct patience *patience)
 	int err = -ERESTART;
 
 	/* A handler must not wait behind the ticket of its own thread, so it uses that one. */
-	if (ticket && interrupted.holds == permits->holds && patience->kind == WAIT_FOREVER) {
+	if (ticket && ticket_fd(ticket) >= 0 && interrupted.holds == permits->holds &&
+	    patience->kind == WAIT_FOREVER) {
 		interrupted.ticket = NULL;
 		err = wait_with(permits, ticket);
 		if (err == -ETIMEDOUT)

@@ -24,6 +24,13 @@ struct reference {
 #define COUNTS_AS_BYTES 4096
 #define RECHECK_BACKLOG_NS (NSEC_PER_SEC / 2)
 
+/*
+ * With no deadline the library may yield the CPU before it sleeps, and a signal that comes then
+ * does not end the sleep. With one, the kernel does not refuse a thread that has every place on
+ * loan; but only long loans can add up to that, and their waits have a deadline anyway.
+ */
+static const struct timespec distant_deadline = { .tv_sec = INT32_MAX };
+
 static bool is_reference(const void *message, size_t size)
 {
 	return size == sizeof(struct reference) && !*(const char *)message;
@@ -256,7 +263,7 @@ static int borrow_message(struct queue *queue, struct queue_item *item,
 			return err == -ETIMEDOUT ? -EINTR : err;
 		}
 	}
-	return ksync_borrow(queue->ring, &item->loan, deadline_of(patience));
+	return ksync_borrow(queue->ring, &item->loan, deadline_of(patience) ?: &distant_deadline);
 }
 
 /* A caller that gave up now would set the item aside unseen, so signals have to wait. */

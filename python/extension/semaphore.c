@@ -105,19 +105,24 @@ static PyObject *semaphore_enter(PyObject *self, PyObject *unused)
 static PyObject *give(PyObject *self, bool was_kept)
 {
 	struct semaphore *sem = as_semaphore(self);
+	PyObject *deferred = NULL;
 	int err;
 
 	if (!sem)
 		return NULL;
-	err = permits_give(&sem->permits);
+	/* Nobody repeats the end of a "with" block, so the permit goes back before a handler's error. */
+	do {
+		err = permits_give(&sem->permits);
+	} while (defer_interruption(err, &deferred));
+	if (!err && was_kept && sem->kept)
+		sem->kept--;
+	err = raise_deferred(err, deferred);
 	if (err == -EOVERFLOW)
 		return PyErr_Format(PyExc_ValueError,
 				    "the semaphore was released more often than it was acquired");
 	if (err == -ENOLCK)
 		return PyErr_Format(PyExc_ValueError,
 				    "this process holds no permit of the semaphore; one for signalling needs owned=False");
-	if (!err && was_kept && sem->kept)
-		sem->kept--;
 	return none_unless_error(err);
 }
 

@@ -5,6 +5,7 @@ import errno
 import os
 import signal
 from collections.abc import Iterable
+from types import FrameType
 from typing import NamedTuple
 
 _EXPLANATIONS = {
@@ -55,13 +56,23 @@ def from_errno(number: int, cycle: list[tuple[int, int, int, str, int, int]]) ->
     return OSError(number, _EXPLANATIONS.get(number) or os.strerror(number))
 
 
+def _was_passed_its_caller(frame: FrameType) -> bool:
+    """A signal handler gets the frame that it interrupts, by name or in *args."""
+    return frame.f_back is not None and any(
+        argument is frame.f_back for value in frame.f_locals.values()
+        for argument in (value if type(value) is tuple else (value,)))
+
+
 def is_interruption(error: BaseException) -> bool:
     """Called by the extension: whether unpickling was cut short, and the item is not at fault."""
-    if isinstance(error, KeyboardInterrupt):
+    if not isinstance(error, Exception):
         return True
-    handlers = {getattr(getattr(handler, "func", handler), "__code__", None)
-                for handler in map(signal.getsignal, signal.valid_signals())}
+    # Neither sign is enough: a handler may have uninstalled itself, or deleted its arguments.
+    installed = {getattr(getattr(handler, "func", handler), "__code__", None)
+                 for handler in map(signal.getsignal, signal.valid_signals())}
     entry = error.__traceback__
-    while entry and entry.tb_frame.f_code not in handlers:
+    while entry:
+        if entry.tb_frame.f_code in installed or _was_passed_its_caller(entry.tb_frame):
+            return True
         entry = entry.tb_next
-    return entry is not None
+    return False

@@ -69,16 +69,17 @@ class JoinableQueue(Queue[Item]):
 
     def get_async(self) -> Coroutine[Any, Any, Item]:
         # Not a coroutine function, since asyncio.wait_for() may run the coroutine in another task.
-        return self._retry_when_readable(partial(self._borrow, current_task(), 0),
+        task = current_task()
+        return self._retry_when_readable(lambda: self._borrow(task, 0, stacklevel=5),
                                          _RECHECK_BACKLOG_SECONDS)
 
-    def _borrow(self, task: object, timeout: float | None) -> Item:
+    def _borrow(self, task: object, timeout: float | None, stacklevel: int = 4) -> Item:
         channel, loans = self._open().channel, self._unfinished.loans
         lent = None
         if channel.backlog():
             lent = call_and_keep(channel.borrow, 0)
             if lent is None:
-                self._warn_if_all_lent()
+                self._warn_if_all_lent(stacklevel)
         lent = lent or call_and_keep(channel.borrow, timeout)
         if lent is None:
             raise Empty
@@ -86,10 +87,10 @@ class JoinableQueue(Queue[Item]):
         loans[lent[1]] = task
         return item
 
-    def _warn_if_all_lent(self) -> None:
+    def _warn_if_all_lent(self, stacklevel: int) -> None:
         if self._conduit.ring.query()["borrowed"] >= self._max_unfinished:
             warnings.warn(f"{self!r} has items, but lends no more until task_done() is called: "
-                          f"max_unfinished is {self._max_unfinished}", RuntimeWarning, stacklevel=4)
+                          f"max_unfinished is {self._max_unfinished}", RuntimeWarning, stacklevel)
 
     def task_done(self) -> None:
         """End the oldest item that this task has got or, if it has none, this thread."""

@@ -74,6 +74,7 @@ class Queue(Shared, Generic[Item]):
 
     async def _retry_when_readable(self, attempt: Callable[[], Item],
                                    at_most: float | None = None) -> Item:
+        """attempt must be written in Python, as a partial is not: see call_and_keep()."""
         while True:
             # Not suppress(): a signal handler could run in its __exit__(), and drop the item.
             try:
