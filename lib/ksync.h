@@ -6,9 +6,9 @@
  * <linux/ksync.h> lists the errors. An acquire returns 0, or KSYNC_ABANDONED if
  * a holder died and nobody has called ksync_repaired() since.
  *
- * A deadline is an absolute CLOCK_MONOTONIC time, and NULL is no limit. A
- * handle works across threads and fork(). No call is a cancellation point, and
- * only ksync_sem_post() is async-signal-safe.
+ * A deadline is an absolute CLOCK_MONOTONIC time, unless an acquire's flags have
+ * KSYNC_WALL_CLOCK; NULL is no limit. A handle works across threads and fork().
+ * No call is a cancellation point, and only ksync_sem_post() is async-signal-safe.
  */
 #ifndef KSYNC_H
 #define KSYNC_H

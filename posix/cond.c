@@ -117,19 +117,33 @@ static bool wait_in_ksync(struct site site, pthread_mutex_t *mutex, struct deadl
 	return waited || *result;
 }
 
-static void lend_to_glibc(pthread_mutex_t *mutex)
-{
-	count_borrower(mutex, 1);
-	unwrap_word(mutex);
-	release(mutex_site(mutex));
-}
-
 /* The mutex is held through glibc alone, and would not survive this thread's death. */
 static int take_back(pthread_mutex_t *mutex, int result)
 {
-	if ((!result || result == ETIMEDOUT) && !is_nested(mutex) && !glibc.pthread_mutex_unlock(mutex))
-		result = pthread_mutex_lock(mutex) ?: result;
+	if ((result && result != ETIMEDOUT) || is_nested(mutex) || glibc.pthread_mutex_unlock(mutex))
+		return result;
+	return pthread_mutex_lock(mutex) ?: result;
+}
+
+static void end_loan(void *mutex)
+{
 	count_borrower(mutex, -1);
+}
+
+typedef int wait_function(pthread_cond_t *cond, pthread_mutex_t *mutex, struct deadline deadline);
+
+/* Lends a wrapped hold to one of glibc's waits, which unlocks and locks behind our back. */
+static int lend_to(wait_function *wait_in_glibc, pthread_cond_t *cond, pthread_mutex_t *mutex,
+		   struct deadline deadline)
+{
+	int result;
+
+	count_borrower(mutex, 1);
+	pthread_cleanup_push(end_loan, mutex);
+	unwrap_word(mutex);
+	release(mutex_site(mutex));
+	result = take_back(mutex, wait_in_glibc(cond, mutex, deadline));
+	pthread_cleanup_pop(true);
 	return result;
 }
 
@@ -161,8 +175,7 @@ static int wait(pthread_cond_t *cond, pthread_mutex_t *mutex, struct deadline de
 		if (wait_in_ksync(site, mutex, deadline, &result))
 			return result;
 	}
-	lend_to_glibc(mutex);
-	return take_back(mutex, glibc_wait(cond, mutex, deadline));
+	return lend_to(glibc_wait, cond, mutex, deadline);
 }
 
 EXPORT int pthread_cond_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)
@@ -256,15 +269,18 @@ __asm__(".symver old_timedwait, pthread_cond_timedwait@GLIBC_2.2.5, remove");
 EXPORT typeof(pthread_cond_wait) old_wait;
 EXPORT typeof(pthread_cond_timedwait) old_timedwait;
 
+static int old_glibc_wait(pthread_cond_t *cond, pthread_mutex_t *mutex, struct deadline deadline)
+{
+	return deadline.at ? glibc.old_cond_timedwait(cond, mutex, deadline.at) :
+			     glibc.old_cond_wait(cond, mutex);
+}
+
 static int wait_the_old_way(pthread_cond_t *cond, pthread_mutex_t *mutex, const struct timespec *at)
 {
-	bool wrapped = holds_wrapped(mutex);
-	int result;
+	const struct deadline deadline = UNTIL(CLOCK_REALTIME, at);
 
-	if (wrapped)
-		lend_to_glibc(mutex);
-	result = at ? glibc.old_cond_timedwait(cond, mutex, at) : glibc.old_cond_wait(cond, mutex);
-	return wrapped ? take_back(mutex, result) : result;
+	return holds_wrapped(mutex) ? lend_to(old_glibc_wait, cond, mutex, deadline) :
+				      old_glibc_wait(cond, mutex, deadline);
 }
 
 int old_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)

@@ -45,7 +45,9 @@ int take_word_slowly(pthread_mutex_t *mutex, struct deadline deadline)
 				return 0;
 			continue;
 		}
-		if (!may_be_borrowed(mutex))
+		if (may_be_borrowed(mutex))
+			suspect_stranger(mutex_site(mutex));
+		else
 			note_stranger(mutex_site(mutex));
 		if (deadline.try)
 			return EBUSY;

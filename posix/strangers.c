@@ -20,9 +20,18 @@ static time_t seconds(void)
 	return now.tv_sec;
 }
 
+void suspect_stranger(struct site site)
+{
+	if (site.shared)
+		__atomic_store_n(&forget_at, seconds() + MEMORY_SECONDS, __ATOMIC_RELAXED);
+}
+
 void note_stranger(struct site site)
 {
-	if (site.shared && !__atomic_exchange_n(&forget_at, seconds() + MEMORY_SECONDS, __ATOMIC_RELAXED))
+	static bool reported;
+
+	suspect_stranger(site);
+	if (site.shared && !__atomic_exchange_n(&reported, true, __ATOMIC_RELAXED))
 		report(site, "an unwrapped process uses it too; it still works, but would not survive that one's death");
 }
 

@@ -9,6 +9,9 @@
 
 #include "site.h"
 
+/* The site may have an unwrapped user. */
+void suspect_stranger(struct site site);
+/* It has one, which is also said once. */
 void note_stranger(struct site site);
 /* How long a waiter at a condition or barrier may sleep. */
 int64_t recheck_ns(struct site site);

@@ -207,6 +207,34 @@ TEST_F(cond, a_robust_mutex_comes_back_from_a_private_one)
 	}
 }
 
+static void *wait_until_cancelled(void *argument)
+{
+	struct mailbox *box = argument;
+
+	MUST(-pthread_mutex_lock(box->mutex));
+	box->letters++;
+	pthread_cleanup_push(unlock_box, box);
+	for (;;)
+		pthread_cond_wait(box->cond, box->mutex);
+	pthread_cleanup_pop(false);
+}
+
+TEST_F(cond, a_waiter_cancelled_in_glibc_hides_no_unwrapped_process)
+{
+	static pthread_cond_t private = PTHREAD_COND_INITIALIZER;
+	struct actor *stranger = actor_process();
+	pthread_t thread;
+
+	self->box->cond = &private;
+	ASSERT_EQ(0, pthread_create(&thread, NULL, wait_until_cancelled, self->box));
+	ASSERT_TRUE(EVENTUALLY(__atomic_load_n(&self->box->letters, __ATOMIC_RELAXED)));
+	ASSERT_EQ(0, pthread_cancel(thread));
+	ASSERT_EQ(0, pthread_join(thread, NULL));
+	ASSERT_EQ(0, DO(stranger, op_mutex_lock, self->box->mutex, UNWRAPPED));
+	EXPECT_EQ(EBUSY, pthread_mutex_trylock(self->box->mutex));
+	EXPECT_EQ(1, count_warnings("an unwrapped process"));
+}
+
 #define OLD(name) ((typeof(pthread_##name) *)dlvsym(RTLD_DEFAULT, "pthread_" #name, "GLIBC_2.2.5"))
 
 static long op_wait_the_old_way(const struct call *call)

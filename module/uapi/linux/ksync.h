@@ -266,7 +266,7 @@ struct ksync_unlink_args {
  * struct ksync_acquire_args - argument of KSYNC_IOC_ACQUIRE
  * @flags: KSYNC_TRY to KSYNC_NO_DETECT, KSYNC_WALL_CLOCK
  * @count: semaphore: how many permits; default 1
- * @deadline_ns: absolute CLOCK_MONOTONIC time, with KSYNC_DEADLINE
+ * @deadline_ns: with KSYNC_DEADLINE: absolute, and by default CLOCK_MONOTONIC
  * @amounts: pool: pointer to one __u64 for each kind, not all zero
  *
  * Returns 0 or KSYNC_ABANDONED. EDEADLK: also when the holder asks for its lock
