@@ -180,3 +180,10 @@ int ksync_shutdown(struct ksync *buf)
 {
 	return call(buf->fd, KSYNC_IOC_SHUTDOWN, NULL);
 }
+
+int ksync_set_tag(struct ksync *buf, uint32_t tag)
+{
+	struct ksync_tag_args args = { .tag = tag };
+
+	return call(buf->fd, KSYNC_IOC_SET_TAG, &args);
+}

@@ -103,6 +103,8 @@ int ksync_put_batch(struct ksync *buf, const struct ksync_msg *msgs, unsigned in
 int ksync_get_batch(struct ksync *buf, struct ksync_msg *msgs, unsigned int nr_msgs,
 		    unsigned int flags, const struct timespec *deadline);
 int ksync_shutdown(struct ksync *buf);
+/* A word for the buffer's users, which ksync_query() gives as ksync_info.tag. */
+int ksync_set_tag(struct ksync *buf, uint32_t tag);
 
 /*
  * Messages on loan: filled and read in place, and delivered again if their borrower dies.

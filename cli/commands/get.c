@@ -11,7 +11,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/stop.h"
@@ -27,9 +26,9 @@ struct consumer {
 	const char *name;
 	struct ksync *buf;
 	struct wait_options wait;
-	enum { END_LINES, END_AS_COPY, END_WITH_NUL, END_RAW } ending;
+	enum { END_LINES, END_WITH_NUL, END_RAW } ending;
 	enum { LAST_OTHER, LAST_WHOLE_LINE, LAST_OPEN_LINE } last;
-	bool is_binary;		/* a NUL was among the whole lines just printed */
+	bool gets_one;		/* no --all or --count */
 	int pipe_size;		/* before it was narrowed; 0 if it was not */
 };
 
@@ -74,29 +73,22 @@ static void rescue(const struct consumer *consumer, const char *message, size_t 
 	free(path);
 }
 
-/*
- * The end of a text that has no final newline looks the same as an argument of "ksync put",
- * so the output decides. A pipe's reader, such as the shell's read, can miss a line that is
- * not ended, and in a file that is appended to it would run into the next writer's.
- */
-static bool output_is_copy(int flags)
+static uint32_t tag_of(struct ksync *buf)
 {
-	struct stat status;
+	struct ksync_info info;
 
-	return !(flags & O_APPEND) && !fstat(STDOUT_FILENO, &status) && S_ISREG(status.st_mode);
+	return ksync_query(buf, 0, &info, NULL) ? 0 : info.tag;
 }
 
-/* Whether a message with no final newline is taken for the end of a file, and not for a job. */
-static bool may_end_file(const struct consumer *consumer, const char *message, size_t length)
+/* Whether a message with no final newline is the end of a text, and not a job. */
+static bool ends_text(const struct consumer *consumer, const char *message, size_t length)
 {
-	if (!length)
+	if (!length || consumer->gets_one || isatty(STDOUT_FILENO))
 		return false;
-	/* Nobody reads an archive by lines, and a byte more would damage it in a pipe too. */
 	if (consumer->last == LAST_WHOLE_LINE)
-		return consumer->ending == END_AS_COPY ||
-		       ((consumer->is_binary || memchr(message, '\0', length)) && !isatty(STDOUT_FILENO));
+		return tag_of(consumer->buf) != TAG_JOBS;
 	/* A text whose lines end with CR alone is one message. */
-	return consumer->ending == END_AS_COPY && memchr(message, '\r', length);
+	return memchr(message, '\r', length) && tag_of(consumer->buf) == TAG_OPEN_TEXT;
 }
 
 /* Puts separators into the spare bytes around the message, so that it takes one write. */
@@ -106,14 +98,12 @@ static bool print_message(struct consumer *consumer, char *message, size_t lengt
 
 	if (consumer->ending == END_WITH_NUL) {
 		*end++ = '\0';
-	} else if (consumer->ending != END_RAW) {
+	} else if (consumer->ending == END_LINES) {
 		if (consumer->last == LAST_OPEN_LINE)
 			*--start = '\n';
 		if (length && end[-1] == '\n') {
-			consumer->is_binary = memchr(message, '\0', length) ||
-					      (consumer->is_binary && consumer->last == LAST_WHOLE_LINE);
 			consumer->last = LAST_WHOLE_LINE;
-		} else if (may_end_file(consumer, message, length)) {
+		} else if (ends_text(consumer, message, length)) {
 			/* It gets its newline only if another message comes. */
 			consumer->last = LAST_OPEN_LINE;
 		} else {
@@ -225,8 +215,7 @@ static int get_main(int argc, char **argv)
 	output_flags = fcntl(STDOUT_FILENO, F_GETFL);
 	if (output_flags < 0 || (output_flags & O_ACCMODE) == O_RDONLY)
 		errx(EX_IOERR, "the output is not open for writing; nothing was taken");
-	if (consumer.ending == END_LINES && count != 1 && output_is_copy(output_flags))
-		consumer.ending = END_AS_COPY;
+	consumer.gets_one = count == 1;
 	consumer.buf = open_typed(consumer.name, KSYNC_BUFFER);
 	/* At the file size limit, fail the write rather than die with a message in hand. */
 	signal(SIGXFSZ, SIG_IGN);
@@ -248,8 +237,8 @@ const struct command get_command = {
 	"Prints one message as a line. Exits with 2 if the buffer is empty and is shut\n"
 	"down or its declared producers have left, and with 3 if one of those was killed.\n"
 	"A message that cannot be written goes back to the buffer.\n\n"
-	"Every line of text ends with a newline. Only '--all >FILE' and '--count N >FILE'\n"
-	"leave the last as it was put. --raw copies any bytes exactly, to a pipe too.\n\n"
+	"Every job ends with a newline, and a text from 'ksync put <FILE' ends as the\n"
+	"file did. --raw copies any bytes exactly.\n\n"
 	"  -a, --all            print every message, until that end\n"
 	"      --count N        print N messages\n"
 	"  -0, --null           end each message with a NUL\n"

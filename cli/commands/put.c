@@ -22,6 +22,8 @@ struct producer {
 	struct wait_options wait;
 	const char *unit;	/* what a message is called in errors */
 	size_t sent;
+	bool is_text;		/* the input has shown itself to be lines */
+	bool has_tagged;
 };
 
 static _Noreturn void stop_sending(const struct producer *producer, int status, const char *why)
@@ -30,12 +32,23 @@ static _Noreturn void stop_sending(const struct producer *producer, int status, 
 	     producer->sent + 1, quoted(producer->name), why);
 }
 
+/* A module that has no tags refuses, and get then goes by the message before. */
+static void tag_if_open(struct producer *producer, const char *message, size_t length)
+{
+	if (producer->has_tagged || !length || message[length - 1] == '\n')
+		return;
+	ksync_set_tag(producer->buf, producer->is_text ? TAG_OPEN_TEXT : TAG_JOBS);
+	producer->has_tagged = true;
+}
+
 static void send_message(struct producer *producer, const char *message, size_t length)
 {
 	struct wait_options *wait = &producer->wait;
-	int error = wait->flags ? ksync_tryput(producer->buf, message, length) :
-		    ksync_put(producer->buf, message, length, wait_deadline(wait));
+	int error;
 
+	tag_if_open(producer, message, length);
+	error = wait->flags ? ksync_tryput(producer->buf, message, length) :
+			      ksync_put(producer->buf, message, length, wait_deadline(wait));
 	if (gave_up(error))
 		stop_sending(producer, wait->status, "it is full");
 	if (is_end(error))
@@ -99,6 +112,7 @@ static void send_input(struct producer *producer, int delimiter)
 	}
 	if (ferror(stdin))
 		stop_sending(producer, EX_IOERR, text("cannot read the input: %m"));
+	producer->is_text = delimiter == '\n' && (producer->sent || memchr(message, '\r', length));
 	if (length || delimiter == EOF)
 		send_message(producer, message, length);
 	free(message);

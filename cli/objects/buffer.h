@@ -5,6 +5,13 @@
 
 #include "base/base.h"
 
+/*
+ * A text's last line that has no newline looks the same as a job. So before "ksync put" sends
+ * either, it says which in the buffer's tag. These are "text" and "jobs" in ASCII.
+ */
+#define TAG_OPEN_TEXT	0x74657874
+#define TAG_JOBS	0x6a6f6273
+
 /* Exits with an explanation if the error, from creating the buffer, is due to its size. */
 void fail_if_too_large(int error, const char *name, const struct ksync_attr *attr);
 /* Exits if it cannot. */

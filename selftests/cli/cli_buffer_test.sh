@@ -30,6 +30,32 @@ test_a_file_gains_no_newline() {
 	refused 65 'line 1 *a CR alone ends no line' ksync put "${N}q" <<<$'a\rlonger\rtext\r'
 }
 
+test_a_text_comes_back_exactly_through_a_pipe() {
+	local text
+
+	ok ksync create buffer "${N}q"
+	for text in $'no final\nnewline' $'dos\r\nend' $'mac\rend\r' $'\n.'; do
+		printf %s "$text" >original
+		ok ksync put "${N}q" job
+		ok ksync get "${N}q"
+		ok ksync put --declare "${N}q" <original
+		ksync get --all "${N}q" | cmp original - || fail "the copy of ${text@Q} differs"
+	done
+}
+
+test_a_job_is_a_line_however_it_was_put() {
+	local way
+
+	ok ksync create buffer "${N}q"
+	for way in '' -0 --whole; do
+		ok ksync put "${N}q" <<<a
+		printf b | ksync put ${way:+"$way"} "${N}q"
+		ksync get --count 2 "${N}q" | cmp - <(echo $'a\nb') || fail "b has no newline after put $way"
+	done
+	ok ksync put "${N}q" $'c\rd' $'e\rf'
+	ksync get --count 2 "${N}q" | cmp - <(echo $'c\rd\ne\rf') || fail "a job with a CR has no newline"
+}
+
 test_binary_data_gains_no_newline_in_a_pipe() {
 	ok ksync create buffer "${N}q"
 	printf '\0\nmiddle\nend' >original

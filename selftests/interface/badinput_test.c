@@ -302,6 +302,7 @@ static int mismatch_on_handle(unsigned long request, const struct ksync_attr *at
 	case KSYNC_IOC_ASIDE:
 	case KSYNC_IOC_DECLARE:
 	case KSYNC_IOC_WITHDRAW:
+	case KSYNC_IOC_SET_TAG:
 		return type != KSYNC_BUFFER ? -EOPNOTSUPP : 0;
 	case KSYNC_IOC_COND_WAIT:
 	case KSYNC_IOC_COND_SIGNAL:

@@ -115,6 +115,9 @@ OFFSET(aside_args, data, 16);
 SIZE(role_args, 8);
 OFFSET(role_args, flags, 4);
 
+SIZE(tag_args, 8);
+OFFSET(tag_args, flags, 4);
+
 SIZE(cond_wait_args, 16);
 OFFSET(cond_wait_args, mutex, 4);
 OFFSET(cond_wait_args, deadline_ns, 8);
@@ -154,6 +157,7 @@ OFFSET(info, nr_borrowed, 1508);
 OFFSET(info, nr_set_aside, 1512);
 OFFSET(info, nr_producers, 1516);
 OFFSET(info, nr_consumers, 1520);
+OFFSET(info, tag, 1524);
 
 SIZE(party, 352);
 OFFSET(party, process_id, 8);
@@ -252,6 +256,7 @@ NUMBER(JOIN, 0x3c);
 NUMBER(ASIDE, 0x3d);
 NUMBER(DECLARE, 0x3e);
 NUMBER(WITHDRAW, 0x3f);
+NUMBER(SET_TAG, 0x40);
 NUMBER(TICKET_RESULT, 0x60);
 NUMBER(TICKET_RELEASE, 0x61);
 NUMBER(TICKET_TO_FLOCK, 0x62);

@@ -181,6 +181,8 @@ long library_request(struct ksync *obj, struct ksync *mutex, unsigned long reque
 		return declare(obj, arg);
 	case KSYNC_IOC_WITHDRAW:
 		return ksync_withdraw(obj);
+	case KSYNC_IOC_SET_TAG:
+		return ksync_set_tag(obj, ((const struct ksync_tag_args *)arg)->tag);
 	case KSYNC_IOC_COND_WAIT:
 		return cond_wait(obj, mutex, arg);
 	case KSYNC_IOC_COND_SIGNAL:

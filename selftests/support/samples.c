@@ -140,6 +140,8 @@ static const struct field role_fields[] = {
 	FIELD(CHOICE, role.role), FIELD(CHOICE, role.flags), { 0 }
 };
 
+static const struct field tag_fields[] = { FIELD(CHOICE, tag.flags), { 0 } };
+
 static const struct field cond_wait_fields[] = {
 	FIELD(CHOICE, cond_wait.flags), FIELD(HANDLE, cond_wait.mutex), { 0 }
 };
@@ -296,6 +298,7 @@ unsigned int list_samples(const struct stage *stage, struct sample samples[SAMPL
 		SAMPLE("declare", BUFFER, DECLARE, role, .args.role.role = KSYNC_CONSUMER),
 		SAMPLE("declare again", LENT_BUFFER, DECLARE, role, .args.role.role = KSYNC_PRODUCER),
 		SAMPLE("withdraw", LENT_BUFFER, WITHDRAW, role, .args.role.role = KSYNC_PRODUCER),
+		SAMPLE("set a tag", LENT_BUFFER, SET_TAG, tag, .args.tag.tag = 1),
 		SAMPLE("shut down", BUFFER, SHUTDOWN, no),
 		SAMPLE("wait for a signal", COND, COND_WAIT, cond_wait, WITH(HELD_MUTEX), BY_SETTER,
 		       .result = -ETIMEDOUT, .args.cond_wait = { PAST, .mutex = held_mutex }),

@@ -88,6 +88,7 @@ union request_args {
 	struct ksync_join_args join;
 	struct ksync_aside_args aside;
 	struct ksync_role_args role;
+	struct ksync_tag_args tag;
 	struct ksync_cond_wait_args cond_wait;
 	struct ksync_signal_args signal;
 	struct ksync_barrier_wait_args barrier_wait;

@@ -73,6 +73,23 @@ static int shutdown_ioctl(struct ksync_object *obj, struct ksync_args args)
 	return 0;
 }
 
+static int set_tag_ioctl(struct ksync_object *obj, struct ksync_args uargs)
+{
+	struct ksync_tag_args args;
+	int err;
+
+	err = ksync_args_read(uargs, &args, sizeof(args));
+	if (err)
+		return err;
+	if (args.flags)
+		return -EINVAL;
+
+	ksync_object_lock(obj);
+	ksync_buffer(obj)->tag = args.tag;
+	ksync_object_unlock(obj);
+	return 0;
+}
+
 static const struct ksync_ioctl buffer_ioctls[] = {
 	{ KSYNC_IOC_PUT, ksync_put },
 	{ KSYNC_IOC_GET, ksync_get },
@@ -88,6 +105,7 @@ static const struct ksync_ioctl buffer_ioctls[] = {
 	{ KSYNC_IOC_ASIDE, ksync_aside },
 	{ KSYNC_IOC_DECLARE, ksync_declare },
 	{ KSYNC_IOC_WITHDRAW, ksync_withdraw },
+	{ KSYNC_IOC_SET_TAG, set_tag_ioctl },
 	{}
 };
 
@@ -142,6 +160,7 @@ static void buffer_describe(struct ksync_object *obj, struct ksync_info *info)
 	info->nr_set_aside = buffer->nr_set_aside;
 	info->nr_producers = producers->nr_declared;
 	info->nr_consumers = consumers->nr_declared;
+	info->tag = buffer->tag;
 	info->state |= (buffer->shut_down ? KSYNC_STATE_SHUTDOWN : 0) |
 		       (producers->gone ? KSYNC_STATE_PRODUCERS_GONE : 0) |
 		       (producers->died ? KSYNC_STATE_PRODUCER_DIED : 0) |

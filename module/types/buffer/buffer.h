@@ -48,6 +48,7 @@ struct ksync_buffer_side {
  * @copy_loans: the loans that have no cell, by holder and id
  * @set_aside: the messages that were lent too often, by id
  * @nr_set_aside: how many those are
+ * @tag: its users' own word
  * @last_loan_id: of a loan that has no cell
  * @last_aside_id: of a message set aside
  * @pollers: tasks in poll(2), and epoll sets
@@ -61,6 +62,7 @@ struct ksync_buffer {
 	struct rb_root copy_loans;
 	struct rb_root set_aside;
 	u32 nr_set_aside;
+	u32 tag;
 	u64 last_loan_id;
 	u64 last_aside_id;
 	wait_queue_head_t pollers;

@@ -549,6 +549,19 @@ struct ksync_role_args {
 };
 
 /**
+ * struct ksync_tag_args - argument of KSYNC_IOC_SET_TAG
+ * @tag: the buffer's new ksync_info.tag, which starts as zero
+ * @flags: zero
+ *
+ * The kernel gives a tag no meaning. Producers can use it to tell consumers about
+ * their messages without changing them.
+ */
+struct ksync_tag_args {
+	__u32 tag;
+	__u32 flags;
+};
+
+/**
  * struct ksync_cond_wait_args - argument of KSYNC_IOC_COND_WAIT
  * @flags: KSYNC_TRY, KSYNC_DEADLINE, KSYNC_HANDLE_UNLOCKED
  * @mutex: handle of a mutex that the caller holds
@@ -696,7 +709,7 @@ struct ksync_stats {
  * @nr_set_aside: buffer: messages set aside
  * @nr_producers: buffer: processes that have declared that role
  * @nr_consumers: likewise
- * @pad: zero
+ * @tag: buffer: as last set by KSYNC_IOC_SET_TAG
  * @reserved: zero
  */
 struct ksync_info {
@@ -717,7 +730,7 @@ struct ksync_info {
 	__u32 nr_set_aside;
 	__u32 nr_producers;
 	__u32 nr_consumers;
-	__u32 pad;
+	__u32 tag;
 	__aligned_u64 reserved[5];
 };
 
@@ -956,6 +969,7 @@ struct ksync_trace_args {
 #define KSYNC_IOC_ASIDE		_IOWR(KSYNC_IOC_MAGIC, 0x3d, struct ksync_aside_args)
 #define KSYNC_IOC_DECLARE	_IOW(KSYNC_IOC_MAGIC, 0x3e, struct ksync_role_args)
 #define KSYNC_IOC_WITHDRAW	_IOW(KSYNC_IOC_MAGIC, 0x3f, struct ksync_role_args)
+#define KSYNC_IOC_SET_TAG	_IOW(KSYNC_IOC_MAGIC, 0x40, struct ksync_tag_args)
 
 /* On a ticket, which also has KSYNC_IOC_REPAIRED. */
 /*
