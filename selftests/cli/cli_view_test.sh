@@ -89,7 +89,7 @@ test_other_commands_name_their_jobs_too() {
 	ok ksync create buffer "${N}q"
 	ok ksync create barrier "${N}r" --parties 3
 	ok ksync create sem "${N}s"
-	ksync work -j 2 --st "${N}q" gzip &
+	ksync work -j 2 --st "${N}q" sort &
 	ksync wait "${N}r" -w 9m -- make &
 	ksync wait "${N}s" 2 &
 	exec 8>f
@@ -104,7 +104,7 @@ test_other_commands_name_their_jobs_too() {
 	done
 	ok ksync ls -n -o state,queue "$PWD/f" "$N*"
 	like "${out//[[]+([0-9])]/}" "*ticket of ksync:rsync,ticket of ksync:deploy
-0/64 messages *ksync:gzip
+0/64 messages *ksync:sort
 1/3 arrived *ksync:make
 0 free * ksync
 "
