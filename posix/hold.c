@@ -8,6 +8,8 @@
 #include "process.h"
 #include "report.h"
 
+#define MAX_SPINS 256
+
 struct holders {
 	uint64_t object;
 	struct ksync_party *parties;
@@ -80,6 +82,20 @@ static enum grant wait_in_kernel(struct ksync *object, unsigned int flags, struc
 	}
 }
 
+/*
+ * Unlike libksync's spin, this goes on while the kernel has the word. That is mostly for the length
+ * of another thread's call, and following it in would keep both threads in the kernel, by turns.
+ */
+static bool hold_by_spinning(const struct attachment *att, bool to_read)
+{
+	for (unsigned int i = 0; att->path && att->may_spin && i < MAX_SPINS; i++) {
+		cpu_relax();
+		if (fast_hold(att, to_read))
+			return true;
+	}
+	return false;
+}
+
 enum grant hold_slowly(struct site site, bool to_read, struct deadline deadline)
 {
 	KEEP_ERRNO;
@@ -88,15 +104,13 @@ enum grant hold_slowly(struct site site, bool to_read, struct deadline deadline)
 	unsigned int flags = (to_read ? KSYNC_SHARED : 0) | (deadline.try ? KSYNC_TRY : 0) |
 			     (deadline.at ? KSYNC_NO_DETECT : 0);
 	struct handle handle;
-	unsigned int tries = 0;
 	enum grant grant;
 
 	if (deadline.at && deadline.clock == CLOCK_REALTIME)
 		flags |= KSYNC_WALL_CLOCK;
-	while (entry && entry->att.path && !deadline.try && keep_spinning(&entry->att, &tries)) {
-		if (fast_hold(&entry->att, to_read))
-			return acquired(&entry->att);
-	}
+	/* A holder inherits a priority only from a thread that has queued. */
+	if (entry && !deadline.try && !site.inherits && hold_by_spinning(&entry->att, to_read))
+		return acquired(&entry->att);
 	if (open_site(&handle, site))
 		return LEFT_TO_GLIBC;
 	grant = wait_in_kernel(&handle.object, flags, deadline);
