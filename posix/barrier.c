@@ -45,7 +45,7 @@ static int wait_in_ksync(pthread_barrier_t *barrier, struct site site)
 		ret = open_site(&handle, site);
 		if (ret)
 			return ret;
-		ret = ksync_barrier_wait(&handle.object, next_wake_up(FOREVER, recheck_ns(site), &room));
+		ret = ksync_barrier_wait(&handle.object, next_wake_up(FOREVER, recheck_ns(site), &room).at);
 		handle_put(&handle);
 	} while (ret == -ETIMEDOUT || ret == -EINTR || ret == -ECANCELED || ret == -EDEADLK);
 	if (ret < 0 && ret != -EOWNERDEAD)

@@ -69,12 +69,12 @@ static void cancelled(void *argument)
 }
 
 /* An ioctl is no cancellation point, so this one is made one as glibc does with its own. */
-static int wait_cancellably(struct waiter *waiter, const struct timespec *until)
+static int wait_cancellably(struct waiter *waiter, struct deadline until)
 {
 	struct ksync_cond_wait_args args = { .mutex = waiter->lock.object.fd };
 	int ret, type;
 
-	ksync_wait_args(KSYNC_HANDLE_UNLOCKED, until, &args.flags, &args.deadline_ns);
+	ksync_wait_args(KSYNC_HANDLE_UNLOCKED | clock_flag(until), until.at, &args.flags, &args.deadline_ns);
 	pthread_cleanup_push(cancelled, waiter);
 	pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &type);
 	ret = call(waiter->cond.object.fd, KSYNC_IOC_COND_WAIT, &args);
@@ -88,7 +88,7 @@ static bool wait_in_ksync(struct site site, pthread_mutex_t *mutex, struct deadl
 {
 	KEEP_ERRNO;
 	struct waiter waiter = { .mutex = mutex };
-	const struct timespec *until;
+	struct deadline until;
 	struct timespec room;
 	bool waited;
 	int ret;

@@ -3,43 +3,32 @@
 
 #include <limits.h>
 #include <linux/futex.h>
-#include <sys/param.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "deadline.h"
 
-/* Over a century, and far from overflowing as nanoseconds. */
-#define DISTANT_SECONDS (1LL << 32)
-
-static int64_t remaining_ns(struct deadline deadline)
+static bool is_before(const struct timespec *a, const struct timespec *b)
 {
-	struct timespec now;
-
-	if (!deadline.at)
-		return INT64_MAX;
-	if (deadline.at->tv_sec < 0)
-		return 0;
-	clock_gettime(deadline.clock, &now);
-	return MIN(deadline.at->tv_sec - now.tv_sec, DISTANT_SECONDS) * NSEC_PER_SEC +
-	       deadline.at->tv_nsec - now.tv_nsec;
+	return a->tv_sec != b->tv_sec ? a->tv_sec < b->tv_sec : a->tv_nsec < b->tv_nsec;
 }
 
 bool has_passed(struct deadline deadline)
 {
-	return remaining_ns(deadline) <= 0;
+	struct timespec now;
+
+	return deadline.at && !clock_gettime(deadline.clock, &now) && !is_before(&now, deadline.at);
 }
 
-const struct timespec *next_wake_up(struct deadline deadline, int64_t slice_ns, struct timespec *room)
+struct deadline next_wake_up(struct deadline deadline, int64_t slice_ns, struct timespec *room)
 {
-	int64_t ns = remaining_ns(deadline);
+	const clockid_t clock = deadline.at ? deadline.clock : CLOCK_MONOTONIC;
 
-	ns = MIN(MAX(ns, 0), slice_ns);
-	clock_gettime(CLOCK_MONOTONIC, room);
-	ns += room->tv_nsec;
-	room->tv_sec += ns / NSEC_PER_SEC;
-	room->tv_nsec = ns % NSEC_PER_SEC;
-	return room;
+	clock_gettime(clock, room);
+	slice_ns += room->tv_nsec;
+	room->tv_sec += slice_ns / NSEC_PER_SEC;
+	room->tv_nsec = slice_ns % NSEC_PER_SEC;
+	return deadline.at && is_before(deadline.at, room) ? deadline : UNTIL(clock, room);
 }
 
 int futex_wait(void *word, unsigned int expected, bool shared, struct deadline deadline)

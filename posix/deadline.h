@@ -25,9 +25,15 @@ static inline bool deadline_is_valid(struct deadline deadline)
 	return clock_is_valid(deadline.clock) && valid_deadline(deadline.at);
 }
 
+/* What tells the module of the deadline's clock. */
+static inline unsigned int clock_flag(struct deadline deadline)
+{
+	return deadline.at && deadline.clock == CLOCK_REALTIME ? KSYNC_WALL_CLOCK : 0;
+}
+
 bool has_passed(struct deadline deadline);
-/* The deadline, or @slice_ns from now if that is sooner, on CLOCK_MONOTONIC in @room. */
-const struct timespec *next_wake_up(struct deadline deadline, int64_t slice_ns, struct timespec *room);
+/* The deadline, or if that is sooner @slice_ns from now, in @room. FOREVER counts as monotonic. */
+struct deadline next_wake_up(struct deadline deadline, int64_t slice_ns, struct timespec *room);
 /* Sleeps unless @word has changed. Returns 0, also without cause, or ETIMEDOUT. */
 int futex_wait(void *word, unsigned int expected, bool shared, struct deadline deadline);
 void futex_wake_all(void *word, bool shared);

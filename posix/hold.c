@@ -102,12 +102,10 @@ enum grant hold_slowly(struct site site, bool to_read, struct deadline deadline)
 	const struct entry *entry = find_entry(site);
 	/* A wait with a deadline ends by itself, so it is no deadlock. */
 	unsigned int flags = (to_read ? KSYNC_SHARED : 0) | (deadline.try ? KSYNC_TRY : 0) |
-			     (deadline.at ? KSYNC_NO_DETECT : 0);
+			     (deadline.at ? KSYNC_NO_DETECT : 0) | clock_flag(deadline);
 	struct handle handle;
 	enum grant grant;
 
-	if (deadline.at && deadline.clock == CLOCK_REALTIME)
-		flags |= KSYNC_WALL_CLOCK;
 	/* A holder inherits a priority only from a thread that has queued. */
 	if (entry && !deadline.try && !site.inherits && hold_by_spinning(&entry->att, to_read))
 		return acquired(&entry->att);

@@ -244,21 +244,11 @@ TEST(deadlines_hold_on_both_clocks)
 	}
 }
 
-#define HOUR_S 3600
-
 static long op_lock_within_an_hour(const struct call *call)
 {
 	const struct timespec until = in_ms(CLOCK_REALTIME, HOUR_S * 1000);
 
 	return pthread_mutex_timedlock(call->arg, &until);
-}
-
-static int shift_wall_clock(time_t seconds)
-{
-	struct timespec now = in_ms(CLOCK_REALTIME, 0);
-
-	now.tv_sec += seconds;
-	return clock_settime(CLOCK_REALTIME, &now);
 }
 
 TEST(a_timed_waiter_keeps_its_place_until_the_wall_clock_is_set)

@@ -96,6 +96,51 @@ TEST_F(cond, times_out_on_its_own_clock_and_holds_the_mutex)
 	EXPECT_EQ(0, pthread_mutex_unlock(self->box->mutex));
 }
 
+static long op_wait_an_hour(const struct call *call)
+{
+	const struct timespec until = in_ms(CLOCK_REALTIME, HOUR_S * 1000);
+	struct mailbox *box = call->arg;
+	int result = 0;
+
+	MUST(-pthread_mutex_lock(box->mutex));
+	while (!result)
+		result = pthread_cond_clockwait(box->cond, box->mutex, CLOCK_REALTIME, &until);
+	return result;
+}
+
+/* The library's own wake-ups would hide a module that goes by the wrong clock. */
+static long op_wait_an_hour_by_ioctl(const struct call *call)
+{
+	const struct ksync_cond_wait_args args = {
+		.flags = KSYNC_DEADLINE | KSYNC_WALL_CLOCK,
+		.mutex = ksync_fd(call->other),
+		.deadline_ns = (in_ms(CLOCK_REALTIME, 0).tv_sec + HOUR_S) * NS_PER_S,
+	};
+
+	MUST(ksync_lock(call->other, NULL));
+	return raw_ioctl(ksync_fd(call->obj), KSYNC_IOC_COND_WAIT, &args);
+}
+
+TEST_F(cond, times_out_when_the_wall_clock_is_set)
+{
+	struct ksync *cond = NEW_OBJECT(KSYNC_COND), *mutex = NEW_OBJECT(KSYNC_MUTEX);
+	struct actor *wrapped = actor_process(), *direct = actor_process();
+	long wrapped_result, direct_result;
+
+	if (!getenv("KSYNC_KERNEL"))
+		SKIP(return, "sets the clock, so only in a guest");
+	BEGIN(wrapped, op_wait_an_hour, self->box);
+	ASSERT_TRUE(actor_queued(wrapped, object_at(self->box->cond)));
+	START(direct, op_wait_an_hour_by_ioctl, cond, .other = mutex);
+	ASSERT_TRUE(actor_queued(direct, cond));
+	ASSERT_EQ(0, shift_wall_clock(HOUR_S));
+	wrapped_result = actor_result(wrapped);
+	direct_result = actor_result(direct);
+	ASSERT_EQ(0, shift_wall_clock(-HOUR_S));
+	EXPECT_EQ(ETIMEDOUT, wrapped_result);
+	EXPECT_EQ(-ETIMEDOUT, direct_result);
+}
+
 TEST_F(cond, a_handler_runs_at_once_and_without_the_mutex)
 {
 	struct actor *waiter = actor_process();

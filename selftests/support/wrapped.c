@@ -129,6 +129,14 @@ struct timespec in_ms(clockid_t clock, unsigned int ms)
 	return to_timespec(now.tv_sec * NS_PER_S + now.tv_nsec + ms * NS_PER_MS);
 }
 
+int shift_wall_clock(time_t seconds)
+{
+	struct timespec now = in_ms(CLOCK_REALTIME, 0);
+
+	now.tv_sec += seconds;
+	return clock_settime(CLOCK_REALTIME, &now);
+}
+
 bool sleeps_on(pid_t tid, const void *object, size_t size)
 {
 	char *text = read_text("/proc/%d/syscall", tid), *rest;

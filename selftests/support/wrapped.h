@@ -33,6 +33,9 @@ pthread_barrier_t *init_barrier(void *memory, unsigned int parties);
 /* The ksync object that the library has made for that address. */
 struct ksync *object_at(void *address);
 struct timespec in_ms(clockid_t clock, unsigned int ms);
+#define HOUR_S 3600
+/* Sets CLOCK_REALTIME, which only a guest should allow itself. */
+int shift_wall_clock(time_t seconds);
 /* Whether the thread sleeps on a futex within that object, as glibc does. */
 bool sleeps_on(pid_t tid, const void *object, size_t size);
 

@@ -202,8 +202,9 @@ static int start_listening(struct ksync_cond_waiter *cw)
 	/* If the mutex is owed, a process's hold on it is another thread's, and not ours to end. */
 	if (!restart->owed)
 		ksync_hold_release(hold, 1);
-	ksync_reacquire_park(&cw->reacquire);
 	cw->reacquire.blocking.wait.deadline = cw->signal_wait.deadline;
+	cw->reacquire.blocking.wait.flags |= cw->signal_wait.flags & KSYNC_WALL_CLOCK;
+	ksync_reacquire_park(&cw->reacquire);
 	*restart = (struct ksync_restart){
 		.cond = cond->obj.id,
 		.mutex = hold->obj->id,
@@ -259,7 +260,8 @@ int ksync_cond_wait(struct ksync_object *cond, struct ksync_args uargs)
 	ret = ksync_args_read(uargs, &args, sizeof(args));
 	if (ret)
 		return ret;
-	if (!ksync_wait_args_valid(args.flags, KSYNC_WAIT_FLAGS | KSYNC_HANDLE_UNLOCKED,
+	if (!ksync_wait_args_valid(args.flags,
+				   KSYNC_WAIT_FLAGS | KSYNC_HANDLE_UNLOCKED | KSYNC_WALL_CLOCK,
 				   args.deadline_ns))
 		return -EINVAL;
 	ksync_wait_init(&cw.signal_wait, &signal_wait_ops, args.flags | KSYNC_UNREFUSABLE,

@@ -212,8 +212,8 @@ struct ksync_open_args {
  * A file has one object, whatever the path, mount, user or namespace, and @fd is
  * all the permission that it takes. The file's owner owns the object; @attr.mode
  * says only who else sees it in queries. It keeps neither the file nor its mount
- * busy. If another user than root made it, a zero @attr.type matches only a mutex
- * or a rwlock, and a zero @attr.value no more than the default.
+ * busy. If another user than root made it, a zero @attr.type matches only a mutex,
+ * a spinlock or a rwlock, and a zero @attr.value no more than the default.
  *
  * ENOENT, EEXIST, EPROTOTYPE, EPERM, EMFILE: as for KSYNC_IOC_OPEN. EBADF: @fd is
  * not open, or has O_PATH. EINVAL: it is a pipe, a socket or the like.
@@ -260,7 +260,7 @@ struct ksync_unlink_args {
 #define KSYNC_PROCESS		(1U << 3) /* the process holds, not the thread */
 #define KSYNC_NO_DETECT		(1U << 4) /* on deadlock: report it, and wait */
 #define KSYNC_HANDLE_UNLOCKED	(1U << 5) /* condition: run handlers without the mutex */
-#define KSYNC_WALL_CLOCK	(1U << 6) /* acquires: the deadline is by CLOCK_REALTIME */
+#define KSYNC_WALL_CLOCK	(1U << 6) /* acquire, condition: CLOCK_REALTIME deadline */
 
 /**
  * struct ksync_acquire_args - argument of KSYNC_IOC_ACQUIRE
@@ -563,7 +563,7 @@ struct ksync_tag_args {
 
 /**
  * struct ksync_cond_wait_args - argument of KSYNC_IOC_COND_WAIT
- * @flags: KSYNC_TRY, KSYNC_DEADLINE, KSYNC_HANDLE_UNLOCKED
+ * @flags: KSYNC_TRY, KSYNC_DEADLINE, KSYNC_HANDLE_UNLOCKED, KSYNC_WALL_CLOCK
  * @mutex: handle of a mutex that the caller holds
  * @deadline_ns: as in struct ksync_acquire_args
  *
