@@ -133,6 +133,8 @@ int ksync_tryborrow(struct ksync *buf, struct ksync_loan *loan);
 int ksync_done(struct ksync *buf, struct ksync_loan *loan);
 /* A borrowed message goes to the front, or after attr.max_deliveries aside. A reservation goes. */
 int ksync_give_back(struct ksync *buf, struct ksync_loan *loan);
+/* The same, but this loan counts as no delivery, and so never sets the message aside. */
+int ksync_give_back_untried(struct ksync *buf, struct ksync_loan *loan);
 /* Waits until nothing is queued or on loan. */
 int ksync_join(struct ksync *buf, const struct timespec *deadline);
 int ksync_tryjoin(struct ksync *buf);

@@ -188,9 +188,16 @@ static __always_inline int fast_end(const struct ksync *buf, const struct attach
 			    undo ? 0 : KSYNC_WORD_TURN);
 }
 
-static noinline int slow_end(struct ksync *buf, unsigned long request, const struct ksync_loan *loan)
+static __always_inline void mark_ended(struct ksync_loan *loan)
 {
-	struct ksync_settle_args args = { .id = loan->id };
+	loan->kind = 0;
+	loan->data = NULL;
+}
+
+static noinline int slow_end(struct ksync *buf, unsigned long request, struct ksync_loan *loan,
+			     unsigned int flags)
+{
+	struct ksync_settle_args args = { .id = loan->id, .flags = flags };
 	int err;
 
 	if (request == KSYNC_IOC_COMMIT) {
@@ -198,9 +205,11 @@ static noinline int slow_end(struct ksync *buf, unsigned long request, const str
 		args.size = loan->len;
 	}
 	err = call(buf->fd, request, &args);
-	if (!err)
-		free(loan->copy);
-	return err;
+	if (err)
+		return err;
+	free(loan->copy);
+	mark_ended(loan);
+	return 0;
 }
 
 static __always_inline int end(struct ksync *buf, unsigned long request, struct ksync_loan *loan,
@@ -216,12 +225,9 @@ static __always_inline int end(struct ksync *buf, unsigned long request, struct 
 		} while (unlikely(ret) && ksync_worth_retrying(buf, att, ret, 0, NULL, &retries));
 	}
 	if (unlikely(ret))
-		ret = slow_end(buf, request, loan);
-	if (likely(!ret)) {
-		loan->kind = 0;
-		loan->data = NULL;
-	}
-	return ret;
+		return slow_end(buf, request, loan, 0);
+	mark_ended(loan);
+	return 0;
 }
 
 /* @kind is 0 for either. */
@@ -253,6 +259,12 @@ int ksync_done(struct ksync *buf, struct ksync_loan *loan)
 int ksync_give_back(struct ksync *buf, struct ksync_loan *loan)
 {
 	return check_loan(buf, loan, 0) ?: end(buf, KSYNC_IOC_GIVE_BACK, loan, loan->kind - 1);
+}
+
+/* This is too rare to be worth a fast path. */
+int ksync_give_back_untried(struct ksync *buf, struct ksync_loan *loan)
+{
+	return check_loan(buf, loan, 0) ?: slow_end(buf, KSYNC_IOC_GIVE_BACK, loan, KSYNC_UNTRIED);
 }
 
 /*

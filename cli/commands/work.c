@@ -29,9 +29,6 @@
 #define BYTES_QUOTED	60
 #define FAR_OFF_NS	(86400 * NS_PER_SECOND)
 
-/* Why a message goes back: its job cannot succeed, or this worker could not try it. */
-enum blame { BLAME_JOB, BLAME_WORKER };
-
 struct job {
 	pid_t pid;
 	struct ksync_loan loan;
@@ -67,24 +64,26 @@ static size_t length_without_line_ending(const struct ksync_loan *loan)
 	return length > 1 && bytes[length - 2] == '\r' ? length - 2 : length - 1;
 }
 
+static const char *excerpt_of(const struct ksync_loan *loan)
+{
+	return excerpt(loan->data, length_without_line_ending(loan), BYTES_QUOTED);
+}
+
 /* Says what became of a message on its last delivery. aside_id is 0 if it was not set aside. */
-static const char *last_fate(struct worker *worker, uint64_t aside_id, enum blame blame)
+static const char *last_fate(const struct worker *worker, uint64_t aside_id)
 {
 	const char *name = quoted(worker->name);
 
 	if (!aside_id)
 		return text("it is not set aside in %s, probably for want of buffer memory; see 'ksync aside --discard'",
 			    name);
-	/* The module counts every loan as a delivery, even if the command never started. */
-	if (blame == BLAME_WORKER && !ksync_aside_retry(worker->buf, aside_id))
-		return text("it was not run, so it is back in %s, at the end", name);
 	return text("it is set aside in %s as message %" PRIu64 "; see 'ksync aside'", name, aside_id);
 }
 
-static void give_back(struct worker *worker, struct ksync_loan *loan, enum blame blame,
-		      const char *why)
+/* For a job that has failed, or cannot succeed. */
+static void give_back(struct worker *worker, struct ksync_loan *loan, const char *why)
 {
-	const char *message = excerpt(loan->data, length_without_line_ending(loan), BYTES_QUOTED);
+	const char *message = excerpt_of(loan);
 	unsigned int deliveries = loan->deliveries;
 	unsigned int most = ksync_get_attr(worker->buf)->max_deliveries;
 	uint64_t aside_id = 0;
@@ -97,10 +96,23 @@ static void give_back(struct worker *worker, struct ksync_loan *loan, enum blame
 	}
 	warnx("message \"%s\", delivery %u of %u: %s; %s", message, deliveries, most, why,
 	      deliveries < most ? text("it is back in %s", quoted(worker->name)) :
-				  last_fate(worker, aside_id, blame));
+				  last_fate(worker, aside_id));
 	/* It has stayed at the front twice now, so going on would run it for ever. */
 	if (deliveries > most && !aside_id)
 		wind_down(worker, EX_OSERR);
+}
+
+/* For a job that this worker could not start, which should not bring it nearer to being set aside. */
+static void give_back_untried(struct worker *worker, struct ksync_loan *loan, const char *why)
+{
+	const char *message = excerpt_of(loan);
+	int error = ksync_give_back_untried(worker->buf, loan);
+
+	if (error)
+		wind_down(worker, report_error(error, "give a message back to", worker->name));
+	else
+		warnx("message \"%s\": %s; it was not run, so it is back in %s", message, why,
+		      quoted(worker->name));
 }
 
 /* Returns its pid or a negative errno. The copy is the child's, whatever becomes of the loan. */
@@ -128,24 +140,23 @@ static void begin_job(struct worker *worker, struct job *job)
 	struct ksync_loan *loan = &job->loan;
 
 	if (worker->ending) {
-		give_back(worker, loan, BLAME_WORKER, "the worker is stopping");
+		give_back_untried(worker, loan, "the worker is stopping");
 		return;
 	}
 	if (!worker->use_stdin && memchr(loan->data, '\0', loan->len)) {
-		give_back(worker, loan, BLAME_JOB, "an argument cannot have a NUL, so use --stdin");
+		give_back(worker, loan, "an argument cannot have a NUL, so use --stdin");
 		return;
 	}
 	job->pid = launch_for(worker, loan);
 	if (job->pid > 0) {
 		worker->nr_jobs++;
 	} else if (job->pid == -E2BIG && !worker->use_stdin) {
-		give_back(worker, loan, BLAME_JOB, "it is too long for an argument, so use --stdin");
+		give_back(worker, loan, "it is too long for an argument, so use --stdin");
 	} else {
 		/* This is not the message's fault, and every other would fare the same. */
 		wind_down(worker, job->pid == -ENOMEM || job->pid == -EAGAIN ? EX_OSERR : EX_UNAVAILABLE);
-		give_back(worker, loan, BLAME_WORKER,
-			  text("failed to execute %s: %s", printable(worker->words[0]),
-			       strerror(-job->pid)));
+		give_back_untried(worker, loan, text("failed to execute %s: %s",
+						     printable(worker->words[0]), strerror(-job->pid)));
 	}
 }
 
@@ -154,11 +165,10 @@ static void end_job(struct worker *worker, struct job *job, int status)
 	const char *program = printable(worker->words[0]);
 
 	if (WIFSIGNALED(status)) {
-		give_back(worker, &job->loan, BLAME_JOB,
+		give_back(worker, &job->loan,
 			  text("%s was killed by signal %d", program, WTERMSIG(status)));
 	} else if (WEXITSTATUS(status)) {
-		give_back(worker, &job->loan, BLAME_JOB,
-			  text("%s exited with %d", program, WEXITSTATUS(status)));
+		give_back(worker, &job->loan, text("%s exited with %d", program, WEXITSTATUS(status)));
 	} else {
 		int error = ksync_done(worker->buf, &job->loan);
 
@@ -260,7 +270,7 @@ static int work_main(int argc, char **argv)
 
 	parse_worker(&worker, argc, argv);
 	worker.buf = open_typed(worker.name, KSYNC_BUFFER);
-	/* A typing mistake should not cost a message one of its deliveries. */
+	/* A typing mistake should show at once, and not only when a message comes. */
 	if (!stat_program(worker.words[0], &program))
 		errx(EX_UNAVAILABLE, "failed to execute %s: no such executable file; nothing was taken",
 		     printable(worker.words[0]));

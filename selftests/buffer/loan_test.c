@@ -255,6 +255,23 @@ TEST_F(loan, message_is_set_aside_and_can_be_retried)
 	EXPECT_EQ(0, info_of(buf).nr_set_aside);
 }
 
+TEST_F(loan, untried_message_keeps_its_place_and_its_deliveries)
+{
+	struct ksync *buf = buffer_with(2, 2);
+	struct ksync_loan loan;
+
+	for (unsigned int deliveries = 1; deliveries <= 3; deliveries++) {
+		EXPECT_EQ(0, info_of(buf).nr_set_aside);
+		ASSERT_EQ(1, RUN(op_borrow, buf, .arg = &loan, TRY));
+		ASSERT_EQ(0, RUN(op_undo_loan, buf, .arg = &loan, .flags = KSYNC_UNTRIED));
+		EXPECT_GT(0, RUN(op_undo_loan, buf, .arg = &loan, .flags = KSYNC_UNTRIED));
+		ASSERT_EQ(1, RUN(op_borrow, buf, .arg = &loan, TRY));
+		EXPECT_EQ(deliveries, loan.deliveries);
+		ASSERT_EQ(0, RUN(op_undo_loan, buf, .arg = &loan));
+	}
+	EXPECT_EQ(1, info_of(buf).nr_set_aside);
+}
+
 TEST_F(loan, message_that_kills_its_borrowers_is_set_aside)
 {
 	struct ksync *buf = buffer_with(1, 1);

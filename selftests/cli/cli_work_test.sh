@@ -81,9 +81,9 @@ test_a_command_that_cannot_start_stops_the_worker() {
 	refused 69 'nothing was taken' ksync work "${N}q" ./script
 	echo '#!/no/such/interpreter' >script
 	chmod +x script
-	refused 69 'delivery 1 of 5: failed to execute' ksync work -j 2 "${N}q" ./script
+	refused 69 'message "a": failed to execute' ksync work -j 2 "${N}q" ./script
 	ok ksync work "${N}q" sh -c 'echo "$1 $KSYNC_DELIVERIES"' sh
-	same "$out" $'a 2\nb 1\n'
+	same "$out" $'a 1\nb 1\n'
 }
 
 test_a_message_that_was_not_run_is_not_set_aside() {
@@ -93,12 +93,12 @@ test_a_message_that_was_not_run_is_not_set_aside() {
 	chmod +x script
 	ok ksync work "${N}q" sh -c '[ "$1" = b ]' sh
 	like "$err" '*set aside in * as message 1;*set aside in * as message 2;*'
-	ok ksync put --declare "${N}q" a
+	ok ksync put --declare "${N}q" a c
 	refused 69 'failed to execute*not run, so it is back' ksync work "${N}q" ./script
 	ok ksync aside "${N}q"
 	like "$out" $'ID*\n 1 * a\n 2      1 a\n'
-	ok ksync work "${N}q" echo
-	same "$out" $'a\n'
+	ok ksync work "${N}q" sh -c 'echo "$1 $KSYNC_DELIVERIES"' sh
+	same "$out" $'a 1\nc 1\n'
 }
 
 test_a_stopped_or_killed_worker_loses_nothing() {

@@ -171,6 +171,15 @@ TEST(loans_refuse_fields_that_do_not_apply)
 	EXPECT_REFUSED(buf, KSYNC_IOC_RESERVE, reserve, data, ptr_to_u64(&settle));
 	settle.id = reserve.id;
 	EXPECT_REFUSED(buf, KSYNC_IOC_GIVE_BACK, settle, data, ptr_to_u64(&settle));
+	EXPECT_EQ(0, raw_ioctl(buf, KSYNC_IOC_RESERVE, &reserve));
+	settle.id = reserve.id;
+	EXPECT_REFUSED(buf, KSYNC_IOC_GIVE_BACK, settle, flags, UNKNOWN_FLAG);
+	EXPECT_EQ(0, raw_ioctl(buf, KSYNC_IOC_RESERVE, &reserve));
+	settle.id = reserve.id;
+	EXPECT_REFUSED(buf, KSYNC_IOC_COMMIT, settle, flags, KSYNC_UNTRIED);
+	EXPECT_EQ(0, raw_ioctl(buf, KSYNC_IOC_BORROW, &reserve));
+	settle.id = reserve.id;
+	EXPECT_REFUSED(buf, KSYNC_IOC_DONE, settle, flags, KSYNC_UNTRIED);
 }
 
 /* Its caller could never end such a loan. */

@@ -71,7 +71,7 @@ static int end_loan(const struct call *call, unsigned long request,
 		    int (*by_library)(struct ksync *buf, struct ksync_loan *loan))
 {
 	struct ksync_loan *loan = loan_of(call);
-	struct ksync_settle_args args = { .id = loan->id };
+	struct ksync_settle_args args = { .id = loan->id, .flags = call->flags & KSYNC_UNTRIED };
 
 	if (current_route() != ROUTE_IOCTL)
 		return by_library(call->obj, loan);
@@ -94,7 +94,8 @@ long op_done(const struct call *call)
 
 long op_undo_loan(const struct call *call)
 {
-	return end_loan(call, KSYNC_IOC_GIVE_BACK, ksync_give_back);
+	return end_loan(call, KSYNC_IOC_GIVE_BACK,
+			call->flags & KSYNC_UNTRIED ? ksync_give_back_untried : ksync_give_back);
 }
 
 long op_join(const struct call *call)

@@ -14,7 +14,7 @@ long op_commit(const struct call *call);
 /* Returns the message. */
 long op_borrow(const struct call *call);
 long op_done(const struct call *call);
-/* ksync_give_back(). */
+/* ksync_give_back() or, if the call has KSYNC_UNTRIED, ksync_give_back_untried(). */
 long op_undo_loan(const struct call *call);
 long op_join(const struct call *call);
 

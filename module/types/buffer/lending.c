@@ -201,12 +201,13 @@ int ksync_commit(struct ksync_object *obj, struct ksync_args uargs)
 
 static int end_loan(struct ksync_object *obj, struct ksync_args uargs, bool done)
 {
+	const u32 allowed_flags = done ? 0 : KSYNC_UNTRIED;
 	struct ksync_settle_args args;
 	struct ksync_loan loan;
 	int err;
 
 	err = ksync_args_read(uargs, &args, sizeof(args));
-	if (err || args.flags || args.size || args.data)
+	if (err || (args.flags & ~allowed_flags) || args.size || args.data)
 		return err ?: -EINVAL;
 
 	ksync_object_lock(obj);
@@ -216,7 +217,7 @@ static int end_loan(struct ksync_object *obj, struct ksync_args uargs, bool done
 	if (!err && done)
 		ksync_loan_settle(ksync_buffer(obj), &loan, loan.len);
 	else if (!err)
-		ksync_loan_undo(ksync_buffer(obj), &loan, true);
+		ksync_loan_undo(ksync_buffer(obj), &loan, !(args.flags & KSYNC_UNTRIED));
 	ksync_object_unlock(obj);
 	return err;
 }

@@ -238,7 +238,7 @@ static struct ksync_hold *take_back(struct ksync_buffer *buffer, const struct ks
 	return holder;
 }
 
-/* Drops a reservation, or gives a message back. @delivered: its holder has had it. */
+/* Drops a reservation, or gives a message back. @delivered: this loan counts as a delivery. */
 void ksync_loan_undo(struct ksync_buffer *buffer, const struct ksync_loan *loan, bool delivered)
 {
 	ksync_hold_release(take_back(buffer, loan, delivered), 1);

@@ -462,17 +462,21 @@ struct ksync_loan_args {
 	__u32 pad;
 };
 
+/* ksync_settle_args.flags */
+#define KSYNC_UNTRIED		(1U << 7) /* give back: this loan counts as no delivery */
+
 /**
  * struct ksync_settle_args - argument of KSYNC_IOC_COMMIT, _DONE and _GIVE_BACK
  * @id: the loan
  * @data: commit: pointer to the message. Otherwise zero.
  * @size: commit: its length. Otherwise zero.
- * @flags: zero
+ * @flags: give back: KSYNC_UNTRIED. Otherwise zero.
  *
  * Each ends a loan, and none waits. _COMMIT makes a reservation the newest message,
  * even after shutdown. _DONE ends a borrowed message. _GIVE_BACK drops a reservation,
  * or makes a borrowed message the oldest. One that has been lent max_deliveries times
- * is set aside instead, unless the borrower's user has no memory left for that.
+ * is set aside instead, unless the borrower's user has no memory left for that. With
+ * KSYNC_UNTRIED it never is, and its next borrower sees the same count of deliveries.
  *
  * EPERM: the calling thread has no such loan. EINVAL: it is of the other kind.
  * EMSGSIZE: the message is longer than what was reserved.
