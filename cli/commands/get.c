@@ -73,22 +73,21 @@ static void rescue(const struct consumer *consumer, const char *message, size_t 
 	free(path);
 }
 
-static uint32_t tag_of(struct ksync *buf)
-{
-	struct ksync_info info;
-
-	return ksync_query(buf, 0, &info, NULL) ? 0 : info.tag;
-}
-
 /* Whether a message with no final newline is the end of a text, and not a job. */
 static bool ends_text(const struct consumer *consumer, const char *message, size_t length)
 {
-	if (!length || consumer->gets_one || isatty(STDOUT_FILENO))
-		return false;
-	if (consumer->last == LAST_WHOLE_LINE)
-		return tag_of(consumer->buf) != TAG_JOBS;
+	const bool follows_line = consumer->last == LAST_WHOLE_LINE;
+	struct ksync_info info;
+
 	/* A text whose lines end with CR alone is one message. */
-	return memchr(message, '\r', length) && tag_of(consumer->buf) == TAG_OPEN_TEXT;
+	if (!length || consumer->gets_one || !(follows_line || memchr(message, '\r', length)) ||
+	    isatty(STDOUT_FILENO))
+		return false;
+	info = buffer_info(consumer->buf);
+	/* The tag speaks of the last put, so with messages behind it this one may be a job. */
+	if (info.tag == TAG_OPEN_TEXT)
+		return !info.value;
+	return follows_line && info.tag != TAG_JOBS;
 }
 
 /* Puts separators into the spare bytes around the message, so that it takes one write. */

@@ -23,7 +23,6 @@ struct producer {
 	const char *unit;	/* what a message is called in errors */
 	size_t sent;
 	bool is_text;		/* the input has shown itself to be lines */
-	bool has_tagged;
 };
 
 static _Noreturn void stop_sending(const struct producer *producer, int status, const char *why)
@@ -32,25 +31,40 @@ static _Noreturn void stop_sending(const struct producer *producer, int status, 
 	     producer->sent + 1, quoted(producer->name), why);
 }
 
-/* A module that has no tags refuses, and get then goes by the message before. */
-static void tag_if_open(struct producer *producer, const char *message, size_t length)
+static int put(struct producer *producer, const char *message, size_t length)
 {
-	if (producer->has_tagged || !length || message[length - 1] == '\n')
-		return;
-	ksync_set_tag(producer->buf, producer->is_text ? TAG_OPEN_TEXT : TAG_JOBS);
-	producer->has_tagged = true;
+	struct wait_options *wait = &producer->wait;
+
+	return wait->flags ? ksync_tryput(producer->buf, message, length) :
+			     ksync_put(producer->buf, message, length, wait_deadline(wait));
+}
+
+/*
+ * The tag goes first, as a consumer can take the message at once. If the put is refused, the old
+ * tag still speaks for the messages that are queued. A module that has no tags ignores all
+ * this, and get then goes by the message before.
+ */
+static int tag_and_put(struct producer *producer, const char *message, size_t length)
+{
+	const uint32_t tag = producer->is_text ? TAG_OPEN_TEXT : TAG_JOBS;
+	const uint32_t old_tag = buffer_info(producer->buf).tag;
+	int error;
+
+	if (tag != old_tag)
+		ksync_set_tag(producer->buf, tag);
+	error = put(producer, message, length);
+	if (error && tag != old_tag)
+		ksync_set_tag(producer->buf, old_tag);
+	return error;
 }
 
 static void send_message(struct producer *producer, const char *message, size_t length)
 {
-	struct wait_options *wait = &producer->wait;
-	int error;
+	const bool needs_tag = length && message[length - 1] != '\n';
+	int error = needs_tag ? tag_and_put(producer, message, length) : put(producer, message, length);
 
-	tag_if_open(producer, message, length);
-	error = wait->flags ? ksync_tryput(producer->buf, message, length) :
-			      ksync_put(producer->buf, message, length, wait_deadline(wait));
 	if (gave_up(error))
-		stop_sending(producer, wait->status, "it is full");
+		stop_sending(producer, producer->wait.status, "it is full");
 	if (is_end(error))
 		stop_sending(producer, end_status(error), is_shut_down(producer->buf) ?
 			     "it is shut down" : gone_text(error, KSYNC_CONSUMER));

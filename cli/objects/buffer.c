@@ -103,6 +103,13 @@ void declare_role(struct ksync *buf, const char *name, unsigned int role)
 		fail(error, text("be a %s of", role_word(role)), name);
 }
 
+struct ksync_info buffer_info(struct ksync *buf)
+{
+	struct ksync_info info;
+
+	return ksync_query(buf, 0, &info, NULL) ? (struct ksync_info){ 0 } : info;
+}
+
 bool is_shut_down(struct ksync *buf)
 {
 	struct snapshot snapshot;

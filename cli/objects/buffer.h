@@ -16,6 +16,8 @@
 void fail_if_too_large(int error, const char *name, const struct ksync_attr *attr);
 /* Exits if it cannot. */
 void declare_role(struct ksync *buf, const char *name, unsigned int role);
+/* All zero if the query fails. */
+struct ksync_info buffer_info(struct ksync *buf);
 bool is_shut_down(struct ksync *buf);
 /* Whether the error means that the buffer is shut down, or that its other side is gone. */
 bool is_end(int error);

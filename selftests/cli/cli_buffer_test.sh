@@ -56,6 +56,31 @@ test_a_job_is_a_line_however_it_was_put() {
 	ksync get --count 2 "${N}q" | cmp - <(echo $'c\rd\ne\rf') || fail "a job with a CR has no newline"
 }
 
+test_a_job_is_a_line_among_texts() {
+	ok ksync create buffer "${N}q"
+	ok ksync put "${N}q" $'a\n' job
+	printf 'b\nc' | ksync put "${N}q"
+	ksync get --count 2 "${N}q" | cmp - <(echo $'a\njob') || fail "a later text took the job's newline"
+
+	mkfifo feed
+	ksync put -0 "${N}q" <feed &
+	exec 4>feed
+	printf 'first\0' >&4
+	ok ksync get --count 3 "${N}q"
+	printf 'd\ne' | ksync put "${N}q"
+	ok ksync get --count 2 "${N}q"
+	printf 'f\n\0second\0' >&4
+	ksync get --count 2 "${N}q" | cmp - <(echo $'f\nsecond') || fail "an earlier text took the job's newline"
+}
+
+test_a_refused_put_does_not_change_how_a_text_ends() {
+	printf 'a\nb' >original
+	ok ksync create buffer "${N}q" --capacity 2
+	ok ksync put --declare "${N}q" <original
+	refused 1 'argument 1*it is full' ksync put -n "${N}q" job
+	ksync get --all "${N}q" | cmp original - || fail "the text has gained a newline"
+}
+
 test_binary_data_gains_no_newline_in_a_pipe() {
 	ok ksync create buffer "${N}q"
 	printf '\0\nmiddle\nend' >original
