@@ -99,7 +99,12 @@ static bool wait_in_ksync(struct site site, pthread_mutex_t *mutex, struct deadl
 		handle_put(&waiter.cond);
 		return false;
 	}
-	until = next_wake_up(deadline, recheck_ns(site), &room);
+	/*
+	 * Only this wake-up finds an unwrapped process's signal, so setting the wall clock back must
+	 * not put it off. A private condition wakes too seldom to notice that clock by itself.
+	 */
+	until = site.shared ? next_monotonic_wake_up(deadline, recheck_ns(site), &room) :
+			      next_wake_up(deadline, recheck_ns(site), &room);
 	*result = start_unlock(mutex);
 	ret = *result ? 0 : wait_cancellably(&waiter, until);
 	close_waiter(&waiter);

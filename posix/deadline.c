@@ -3,6 +3,7 @@
 
 #include <limits.h>
 #include <linux/futex.h>
+#include <sys/param.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -28,7 +29,23 @@ struct deadline next_wake_up(struct deadline deadline, int64_t slice_ns, struct 
 	slice_ns += room->tv_nsec;
 	room->tv_sec += slice_ns / NSEC_PER_SEC;
 	room->tv_nsec = slice_ns % NSEC_PER_SEC;
-	return deadline.at && is_before(deadline.at, room) ? deadline : UNTIL(clock, room);
+	if (deadline.at && is_before(deadline.at, room))
+		*room = *deadline.at;
+	return UNTIL(clock, room);
+}
+
+struct deadline next_monotonic_wake_up(struct deadline deadline, int64_t slice_ns, struct timespec *room)
+{
+	struct timespec now;
+
+	if (deadline.at) {
+		/* This is at most a slice away, so the difference cannot overflow. */
+		next_wake_up(deadline, slice_ns, room);
+		clock_gettime(deadline.clock, &now);
+		slice_ns = !is_before(&now, room) ? 0 :
+			   MIN((room->tv_sec - now.tv_sec) * NSEC_PER_SEC + room->tv_nsec - now.tv_nsec, slice_ns);
+	}
+	return next_wake_up(FOREVER, slice_ns, room);
 }
 
 int futex_wait(void *word, unsigned int expected, bool shared, struct deadline deadline)

@@ -32,8 +32,10 @@ static inline unsigned int clock_flag(struct deadline deadline)
 }
 
 bool has_passed(struct deadline deadline);
-/* The deadline, or if that is sooner @slice_ns from now, in @room. FOREVER counts as monotonic. */
+/* The sooner of the deadline and @slice_ns from now, in @room. FOREVER counts as monotonic. */
 struct deadline next_wake_up(struct deadline deadline, int64_t slice_ns, struct timespec *room);
+/* The same moment on CLOCK_MONOTONIC, where it stays if the wall clock is set. */
+struct deadline next_monotonic_wake_up(struct deadline deadline, int64_t slice_ns, struct timespec *room);
 /* Sleeps unless @word has changed. Returns 0, also without cause, or ETIMEDOUT. */
 int futex_wait(void *word, unsigned int expected, bool shared, struct deadline deadline);
 void futex_wake_all(void *word, bool shared);

@@ -103,7 +103,7 @@ static long op_wait_an_hour(const struct call *call)
 	int result = 0;
 
 	MUST(-pthread_mutex_lock(box->mutex));
-	while (!result)
+	while (!result && !box->letters)
 		result = pthread_cond_clockwait(box->cond, box->mutex, CLOCK_REALTIME, &until);
 	return result;
 }
@@ -139,6 +139,23 @@ TEST_F(cond, times_out_when_the_wall_clock_is_set)
 	ASSERT_EQ(0, shift_wall_clock(-HOUR_S));
 	EXPECT_EQ(ETIMEDOUT, wrapped_result);
 	EXPECT_EQ(-ETIMEDOUT, direct_result);
+}
+
+TEST_F(cond, an_unwrapped_signal_is_found_though_the_wall_clock_is_set_back)
+{
+	struct actor *waiter = actor_process();
+	long sent, result;
+
+	if (!getenv("KSYNC_KERNEL"))
+		SKIP(return, "sets the clock, so only in a guest");
+	BEGIN(waiter, op_wait_an_hour, self->box);
+	ASSERT_TRUE(actor_queued(waiter, object_at(self->box->cond)));
+	ASSERT_EQ(0, shift_wall_clock(-HOUR_S));
+	sent = DO(actor_process(), op_send, self->box, UNWRAPPED);
+	result = actor_result(waiter);
+	ASSERT_EQ(0, shift_wall_clock(HOUR_S));
+	EXPECT_EQ(0, sent);
+	EXPECT_EQ(0, result);
 }
 
 TEST_F(cond, a_handler_runs_at_once_and_without_the_mutex)
