@@ -4,7 +4,7 @@
 from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
-from typing import TypeVar
+from typing import Generic, TypeVar, cast
 
 from . import _native
 from ._locks import Lock, RLock
@@ -13,6 +13,22 @@ from ._sharing import Shared, open_handle, part_name
 from ._waiting import current_task, deadline_after, time_left
 
 _Result = TypeVar("_Result")
+
+
+class _LockMethod(Generic[_Result]):
+    """Gives a `with` statement the lock's own method of this name, which is written in C.
+
+    A method in Python that called it could be interrupted by Ctrl-C while the lock was held.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, condition: "Condition | None", owner: type) -> Callable[..., _Result]:
+        if condition is None:
+            # contextlib.ExitStack looks the method up in the class.
+            return lambda instance, *args: self.__get__(instance, owner)(*args)
+        return cast(Callable[..., _Result], getattr(condition._lock, self._name))
 
 
 class Condition(Shared):
@@ -34,11 +50,8 @@ class Condition(Shared):
         self.acquire = self._lock.acquire
         self.release = self._lock.release
 
-    def __enter__(self) -> bool:
-        return self._lock.__enter__()
-
-    def __exit__(self, *exception: object) -> None:
-        self._lock.__exit__()
+    __enter__ = _LockMethod[bool]()
+    __exit__ = _LockMethod[None]()
 
     @property
     def abandoned(self) -> bool:

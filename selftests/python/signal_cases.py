@@ -3,6 +3,7 @@
 
 import _thread
 import asyncio
+import contextlib
 import ctypes
 import mmap
 import os
@@ -189,6 +190,19 @@ def test_a_pending_interrupt_does_not_keep_a_lock_that_tasks_also_use():
 
     signal.signal(signal.SIGUSR1, signal.default_int_handler)
     asyncio.run(check(ksync.RWLock().read()))
+
+
+def test_a_pending_interrupt_does_not_keep_a_conditions_lock():
+    lock = ksync.Lock()
+    condition = ksync.Condition(lock)
+    signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    with raises(KeyboardInterrupt), condition:
+        (_,) = map(_thread.interrupt_main, [signal.SIGUSR1])
+    assert not lock.locked()
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(condition)
+        assert lock.locked()
+    assert not lock.locked()
 
 
 def test_an_interrupt_at_a_semaphores_guard_does_not_keep_the_permit():
