@@ -152,6 +152,8 @@ static void begin_job(struct worker *worker, struct job *job)
 		worker->nr_jobs++;
 	} else if (job->pid == -E2BIG && !worker->use_stdin) {
 		give_back(worker, loan, "it is too long for an argument, so use --stdin");
+	} else if (job->pid == -EFBIG && worker->use_stdin) {
+		give_back(worker, loan, "it is larger than a file may be; see 'ulimit -f'");
 	} else {
 		/* This is not the message's fault, and every other would fare the same. */
 		wind_down(worker, job->pid == -ENOMEM || job->pid == -EAGAIN ? EX_OSERR : EX_UNAVAILABLE);

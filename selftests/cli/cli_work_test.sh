@@ -53,6 +53,16 @@ test_what_is_no_argument_is_kept_for_stdin() {
 	ok cmp first <(printf 'a\0\377\r\n')
 }
 
+test_a_message_beyond_the_file_size_limit_holds_up_no_other() {
+	printf '%2000s\nsmall\n' large >input
+	ok ksync create buffer "${N}q" --max-deliveries 1
+	ok ksync put --declare "${N}q" <input
+	trap '' XFSZ
+	ulimit -f 1
+	ok ksync work --stdin "${N}q" cat
+	like "$out$err" $'small\n*ulimit -f*set aside*'
+}
+
 test_a_failing_message_is_set_aside_and_retried() {
 	local script='echo "$1 $KSYNC_DELIVERIES"; [ "$1" = a ] && exit 7; kill -KILL $$'
 
