@@ -40,21 +40,32 @@ static int put(struct producer *producer, const char *message, size_t length)
 }
 
 /*
- * The tag goes first, as a consumer can take the message at once. If the put is refused, the old
- * tag still speaks for the messages that are queued. A module that has no tags ignores all
- * this, and get then goes by the message before.
+ * After a refused put, the old tag should speak for the queued messages again. But another
+ * producer may have relied on ours, and a needless newline does less harm than a missing one.
+ */
+static void withdraw_tag(struct ksync *buf, const struct ksync_info *before)
+{
+	const struct ksync_info now = buffer_info(buf);
+	const bool is_untouched = !now.nr_waiters && now.stats.acquisitions == before->stats.acquisitions;
+
+	ksync_set_tag(buf, is_untouched ? before->tag : TAG_JOBS);
+}
+
+/*
+ * The tag goes first, as a consumer can take the message at once. A module that has no tags
+ * refuses it, and get then goes by the message before.
  */
 static int tag_and_put(struct producer *producer, const char *message, size_t length)
 {
 	const uint32_t tag = producer->is_text ? TAG_OPEN_TEXT : TAG_JOBS;
-	const uint32_t old_tag = buffer_info(producer->buf).tag;
+	const struct ksync_info before = buffer_info(producer->buf);
 	int error;
 
-	if (tag != old_tag)
+	if (tag != before.tag)
 		ksync_set_tag(producer->buf, tag);
 	error = put(producer, message, length);
-	if (error && tag != old_tag)
-		ksync_set_tag(producer->buf, old_tag);
+	if (error && tag != before.tag)
+		withdraw_tag(producer->buf, &before);
 	return error;
 }
 

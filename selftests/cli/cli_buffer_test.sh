@@ -81,6 +81,25 @@ test_a_refused_put_does_not_change_how_a_text_ends() {
 	ksync get --all "${N}q" | cmp original - || fail "the text has gained a newline"
 }
 
+# waits_or_has_ended NAME PID
+waits_or_has_ended() {
+	has_waiters "$1" 1 || [[ ! -e /proc/$2 ]]
+}
+
+test_a_refused_put_leaves_a_waiting_job_its_newline() {
+	local impatient
+
+	ok ksync create buffer "${N}q" --capacity 1
+	ok ksync put "${N}q" <<<a
+	ksync put -w 1 "${N}q" refused 2>/dev/null &
+	impatient=$!
+	eventually waits_or_has_ended "${N}q" $impatient
+	ksync put --declare "${N}q" job &
+	ends $impatient 1
+	await_waiters "${N}q" 1
+	ksync get --all "${N}q" | cmp - <(echo $'a\njob') || fail "the job has no newline"
+}
+
 test_binary_data_gains_no_newline_in_a_pipe() {
 	ok ksync create buffer "${N}q"
 	printf '\0\nmiddle\nend' >original
