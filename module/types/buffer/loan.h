@@ -10,7 +10,7 @@
  * @id: that id
  * @side: KSYNC_SIDE_* of its holder
  * @len: of the message, or of the reservation
- * @deliveries: how often the message was lent before
+ * @deliveries: how often the message was delivered before
  * @cell: its slot, if it is a cell
  * @copy: otherwise its message, which only the holder's thread or its death can free
  */

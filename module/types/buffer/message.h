@@ -16,7 +16,7 @@
  * @size: the bytes allocated
  * @len: of @data. For a reservation, which has none, the length asked for.
  * @serial: while it is borrowed, as in struct ksync_loan_slot
- * @deliveries: how often it has been lent and has come back
+ * @deliveries: how often it has been delivered and has come back
  * @side: while it is on loan, KSYNC_SIDE_* of the holder
  * @data: the message
  */

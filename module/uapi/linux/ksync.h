@@ -122,7 +122,7 @@ struct ksync_kind {
  * @rank: lock, owned semaphore, pool: ranked objects must be taken in rising
  *	order; default no rank
  * @nr_kinds: pool: 1 to KSYNC_KINDS_MAX
- * @max_deliveries: buffer: how often a message is lent before it is set aside;
+ * @max_deliveries: buffer: how often a message is delivered before it is set aside;
  *	default 5
  * @pad: what ABI 1 called @max_deliveries
  * @kinds: pool: pointer to @nr_kinds of struct ksync_kind
@@ -445,7 +445,7 @@ struct ksync_io_args {
  * @deadline_ns: as in struct ksync_acquire_args
  * @data: borrow: pointer to where the message is copied. Reserve: zero.
  * @id: out: names the loan
- * @deliveries: out: borrow: how often the message has been lent, this time included
+ * @deliveries: out: borrow: how often the message has been delivered, this time included
  * @pad: zero
  *
  * These wait and fail as a put and a get do, in the same queues; a borrow returns
