@@ -412,18 +412,24 @@ struct tally {
 	atomic_uint passed;
 };
 
-/* Its deadlines are so near that many of them race with the end of a round. */
+/*
+ * Its deadlines are so near that many of them race with the end of a round. How near that is
+ * depends on the machine, so it grows more patient with each time-out and less with each round.
+ */
 static long op_pass_impatiently(const struct call *call)
 {
 	struct tally *tally = call->arg;
-	uint64_t dice = gettid();
+	uint64_t dice = gettid(), patience_ns = 300 * NS_PER_US;
 
 	while (tally->passed < call->n) {
 		const long number = RUN(op_arrive, call->obj,
-					.deadline_ns = now_ns() + random_below(&dice, 300 * NS_PER_US));
+					.deadline_ns = now_ns() + random_below(&dice, patience_ns));
 
-		if (number == -ETIMEDOUT)
+		if (number == -ETIMEDOUT) {
+			patience_ns += patience_ns / 8 + NS_PER_US;
 			continue;
+		}
+		patience_ns -= patience_ns / 8;
 		if (number < 0 || number >= PARTIES)
 			return -1;
 		tally->by_number[number]++;
